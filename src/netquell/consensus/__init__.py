@@ -1,0 +1,1 @@
+"""Consensus with a delay: margin, noise and tuning."""

@@ -1,0 +1,1 @@
+"""Linear systems: delays, Markov jumps, weak links and geometric design."""

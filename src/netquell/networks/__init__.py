@@ -1,0 +1,1 @@
+"""Networks, their sequences, graph families and scenarios."""

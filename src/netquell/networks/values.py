@@ -1,0 +1,133 @@
+"""Checks on the numbers that users pass: single values, values per node, and times."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from netquell.errors import InputError, listing
+from netquell.numerics.arrays import BoolArray, FloatArray
+
+PerNode: TypeAlias = ArrayLike | Mapping[Any, float]
+Range: TypeAlias = Literal["finite", "non-negative", "positive", "between 0 and 1"]
+
+
+def _within(values: FloatArray, allowed: Range) -> BoolArray:
+    good: BoolArray = np.isfinite(values)
+    if allowed == "positive":
+        return good & (values > 0)
+    if allowed == "non-negative":
+        return good & (values >= 0)
+    if allowed == "between 0 and 1":
+        return good & (values >= 0) & (values <= 1)
+    return good
+
+
+def _demand(allowed: Range) -> str:
+    return f"a number {allowed}" if allowed.startswith("between") else f"a {allowed} number"
+
+
+def real_array(value: Any, name: str) -> FloatArray:
+    """Return a fresh float array, or say why `value` is none."""
+    try:
+        if not np.iscomplexobj(value):
+            return np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only: {error}.") from None
+    raise InputError(f"{name} is complex. Give real numbers.")
+
+
+def number(value: Any, name: str, allowed: Range = "finite") -> float:
+    """Return `value` as one float in the allowed range."""
+    array = real_array(value, name)
+    if array.ndim or not _within(array, allowed):
+        shown = f"an array of shape {array.shape}" if array.ndim else value
+        raise InputError(f"{name} is {shown}. Give {_demand(allowed)}.")
+    return float(array)
+
+
+def whole(value: Any, name: str, *, least: int = 0) -> int:
+    """Return `value` as a whole number of at least `least`."""
+    exact = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not exact or isinstance(value, bool) or value < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    return int(value)
+
+
+def per_node(
+    value: PerNode,
+    labels: pd.Index,
+    name: str,
+    allowed: Range = "non-negative",
+    *,
+    missing: float | FloatArray | None = None,
+) -> FloatArray:
+    """Return one value per node from a number, an array in node order, or a mapping by label.
+
+    Nodes that a mapping leaves out take `missing`; without it they are an error.
+    """
+    if isinstance(value, Mapping | pd.Series):
+        values = _by_label(value, labels, name, missing)
+    else:
+        values = real_array(value, name)
+        if values.ndim == 0:
+            return np.full(len(labels), number(value, name, allowed))
+        if values.shape != (len(labels),):
+            raise InputError(
+                f"{name} has shape {values.shape}, but the network has {len(labels):,} nodes. "
+                "Give one number, one value per node, or a mapping by label."
+            )
+    bad = np.flatnonzero(~_within(values, allowed))
+    if bad.size:
+        raise InputError(
+            f'{name} is {values[bad[0]]:g} at node "{labels[bad[0]]}". Give {_demand(allowed)}.'
+        )
+    return values
+
+
+def _by_label(
+    value: Any, labels: pd.Index, name: str, missing: float | FloatArray | None
+) -> FloatArray:
+    is_series = isinstance(value, pd.Series)
+    keys = value.index if is_series else pd.Index(list(value), tupleize_cols=False)
+    given = real_array(value if is_series else list(value.values()), name)
+    if given.ndim != 1:
+        raise InputError(f"{name} has several values for a label. Give one number for each.")
+    if keys.has_duplicates:
+        repeated = listing(keys[keys.duplicated()].unique())
+        raise InputError(f"{name} names {repeated} more than once. Give each node one value.")
+    places = labels.get_indexer(keys)
+    if (places < 0).any():
+        raise InputError(
+            f"{name} names nodes that the network does not have: {listing(keys[places < 0])}. "
+            f"Its labels look like {labels[:3].tolist()!r}; check the spelling and the type."
+        )
+    if missing is None and len(keys) < len(labels):
+        raise InputError(
+            f"{name} has no value for {listing(labels.delete(places))}. "
+            "Give a value for every node, or one number for all."
+        )
+    values = np.full(len(labels), math.nan if missing is None else missing, dtype=float)
+    values[places] = given
+    return values
+
+
+def output_times(times: ArrayLike) -> FloatArray:
+    """Return the times at which a run that starts at 0 is reported.
+
+    One number stands for 201 even steps from 0 to it.
+    """
+    array = real_array(times, "times")
+    if array.ndim == 0:
+        return np.linspace(0.0, number(times, "times", "positive"), 201)
+    valid = array.ndim == 1 and array.size and _within(array, "non-negative").all()
+    if not valid or (np.diff(array) <= 0).any():
+        raise InputError(
+            "times must be finite, non-negative and increasing, since a run starts at 0. "
+            "Give for instance numpy.linspace(0, 100, 201)."
+        )
+    return array

@@ -1,0 +1,1 @@
+"""Results as figures, terminal text and HTML."""

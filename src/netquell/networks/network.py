@@ -105,3 +105,16 @@ def with_notes(network: Network, notes: Sequence[str]) -> Network:
     """Record decisions on a network that has not been handed out yet."""
     network._notes = (*network._notes, *notes)
     return network
+
+
+def by_source(network: Network) -> Sparse:
+    """Return the CSR matrix with sources as rows, without a copy. Shared: never change it."""
+    return network._matrix
+
+
+def assemble(matrix: Sparse, labels: pd.Index, *, directed: bool) -> Network:
+    """Wrap a canonical CSR matrix of positive weights, sources as rows, with no check or copy."""
+    network = object.__new__(Network)
+    network._matrix, network._labels, network._directed = matrix, labels, directed
+    network._by_target, network._notes = None, ()
+    return network

@@ -1,0 +1,77 @@
+"""The parts that pages and terminal output are made of. A plain string is a paragraph.
+
+All text is shown as it is, never as markup. This module imports no numerical library.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Names beside their values. Numbers are formatted by `text.cell`."""
+
+    rows: Mapping[str, object]
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list of sentences."""
+
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns of a DataFrame, without its index; sortable on a page.
+
+    Attributes:
+        frame: Most important rows first. Give labels as strings.
+        caption: What the table shows.
+        most: How many rows are shown: by default 1,000 on a page and 10 in the terminal.
+        rest: Where the other rows are, such as ``"plan.csv"``.
+    """
+
+    frame: pd.DataFrame
+    caption: str = ""
+    _: KW_ONLY
+    most: int | None = None
+    rest: str = ""
+
+    def head(self, default: int) -> tuple[pd.DataFrame, str]:
+        """Return the rows to show, and a sentence on those left out, if any."""
+        shown = self.frame.head(default if self.most is None else self.most)
+        if len(shown) == len(self.frame):
+            return shown, ""
+        where = f"; {self.rest} has them all" if self.rest else ""
+        return shown, f"The first {len(shown):,} of {len(self.frame):,} rows{where}."
+
+    def numeric(self) -> list[bool]:
+        """Return, for each column, whether it holds numbers."""
+        return [dtype.kind in "iufc" for dtype in self.frame.dtypes]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A Matplotlib figure, or its axes. The terminal leaves it out.
+
+    Attributes:
+        figure: From `style.new_axes`, `style.new_figure` or `netquell.plot`.
+        caption: What to see in it.
+        alt: What it shows, for those who cannot see it; by default the caption.
+    """
+
+    figure: Figure | Axes
+    caption: str
+    alt: str = ""
+
+
+Block: TypeAlias = str | Facts | Bullets | Table | Chart

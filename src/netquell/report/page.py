@@ -1,0 +1,128 @@
+"""A report as one self-contained HTML page.
+
+Example::
+
+    page = Page(
+        title="Consensus on robots.csv",
+        verdict="The team agrees, and would up to a delay of 0.52.",
+        tone="good",
+        key_figures=[KeyFigure("Delay margin", 0.52, "the delay is 0.1")],
+        sections=[
+            Section("Noise", ["A paragraph.", Chart(plot(curve, new_axes()), "A caption.")]),
+            Section("By node", [Table(frame, rest="nodes.csv")]),
+        ],
+        assumptions=[*network.notes, *assumptions()],
+    )
+    write_files(out, {"report.html": page.html()})
+"""
+
+import math
+import warnings
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from hashlib import sha256
+from io import BytesIO
+from typing import Any, Literal
+
+import matplotlib
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from netquell import __version__
+from netquell.report.blocks import Block, Bullets, Chart, Facts, Table
+from netquell.report.text import cell, printable
+
+__all__ = ["Block", "Bullets", "Chart", "Facts", "KeyFigure", "Page", "Section", "Table"]
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    """One of the three or four numbers under the verdict."""
+
+    label: str
+    value: object
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and what stands under it."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    """A report. Every string is shown as text.
+
+    Attributes:
+        title: The subject, in a few words.
+        verdict: The answer, in a sentence. It opens the page.
+        tone: Whether that is good news.
+        cautions: What a reader must know before acting, shown right under the verdict.
+        key_figures: The numbers to remember.
+        sections: The body.
+        assumptions: The closing list. Repeats are dropped.
+    """
+
+    title: str
+    verdict: str
+    tone: Literal["good", "bad", "neutral"] = "neutral"
+    cautions: Sequence[str] = ()
+    key_figures: Sequence[KeyFigure] = ()
+    sections: Sequence[Section] = ()
+    assumptions: Sequence[str] = ()
+
+    def html(self) -> str:
+        """Return the page, with its figures, style and script inside it."""
+        templates = _templates()
+        script = templates.get_template("sort.js").render()
+        return templates.get_template("page.html").render(
+            page=self,
+            version=__version__,
+            script=script,
+            script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+        )
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("netquell.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(
+        cell=cell,
+        text=printable,
+        image=_image,
+        sort_key=_sort_key,
+        kind=lambda block: "str" if isinstance(block, str) else type(block).__name__,
+        tuples=lambda frame: frame.itertuples(index=False, name=None),
+    )
+    return templates
+
+
+def _image(chart: Chart) -> str:
+    """Return the chart as an SVG image, in which a browser runs nothing."""
+    figure: Any = chart.figure if hasattr(chart.figure, "savefig") else chart.figure.figure
+    buffer = BytesIO()
+    # Text stays text, so the browser's fonts draw the scripts that Matplotlib's font lacks.
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "netquell"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure.savefig(buffer, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{b64encode(buffer.getvalue()).decode()}"
+
+
+def _sort_key(value: Any) -> str:
+    """Return a number as JavaScript reads it; nothing for a missing one."""
+    try:
+        real = complex(value).real
+    except TypeError:
+        return ""
+    return "" if math.isnan(real) else f"{real:.12g}".replace("inf", "Infinity")

@@ -1,0 +1,60 @@
+"""Numbers and labels as people read them, the same in the terminal, in figures and on pages."""
+
+import math
+import re
+from numbers import Complex, Integral, Real
+
+# Control characters drive terminals and break SVG; direction overrides reorder their neighbours.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def number(value: float, digits: int = 5) -> str:
+    """Round to significant digits: ``4.2903``, ``106.55``, ``1,234,568``, ``3.1e-09``."""
+    if math.isinf(value):
+        return "infinite" if value > 0 else "minus infinity"
+    if 1000 <= abs(value) < 1e12:
+        places = max(0, digits - len(str(int(abs(value)))))
+        text = f"{value:,.{places}f}"
+        return text.rstrip("0").rstrip(".") if places else text
+    return f"{value + 0.0:.{digits}g}"
+
+
+def beside(value: float, threshold: float, digits: int = 5) -> str:
+    """Like `number`, with as many more digits as tell `value` from `threshold`."""
+    while digits < 17 and value != threshold and number(value, digits) == number(threshold, digits):
+        digits += 1
+    return number(value, digits)
+
+
+def percent(fraction: float, digits: int = 3) -> str:
+    """Write a share as ``12.5%``; only the whole is ``100%``."""
+    return f"{beside(100 * fraction, 100, digits)}%"
+
+
+def count(amount: float, noun: str, plural: str | None = None) -> str:
+    """Count things: ``1 node``, ``1,574 nodes``, ``count(3, "person", "people")``."""
+    whole = round(amount)
+    return f"{whole:,} {noun if whole == 1 else plural or noun + 's'}"
+
+
+def printable(text: object) -> str:
+    """Spell out the characters that would act instead of being shown."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def cell(value: object) -> str:
+    """Write any value of a table; a missing one is a dash."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()  # type: ignore[attr-defined]
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if isinstance(value, Real):
+        return "-" if math.isnan(value) else number(float(value))
+    if isinstance(value, Complex):
+        real, imaginary = float(value.real), float(value.imag)
+        if math.isnan(real) or not imaginary:
+            return cell(real)
+        return f"{number(real)} {'+' if imaginary > 0 else '-'} {number(abs(imaginary))}i"
+    return "-" if value is None else printable(value)

@@ -1,0 +1,24 @@
+"""The quick refusal of a dense method on a network that is too large for it."""
+
+import os
+
+from netquell.errors import InputError
+
+DENSE_VARIABLE = "NETQUELL_MAX_DENSE"
+
+
+def require_dense(size: int, what: str, advice: str = "", *, most: int = 10_000) -> None:
+    """Refuse work on full `size` by `size` matrices past `most`, before any is allocated.
+
+    The environment variable NETQUELL_MAX_DENSE replaces every such limit.
+    """
+    setting = os.environ.get(DENSE_VARIABLE, "").strip()
+    if setting and not setting.isdecimal():
+        raise InputError(f'{DENSE_VARIABLE} is "{setting}". Set it to a whole number, or unset it.')
+    limit = int(setting) if setting else most
+    if size > limit:
+        raise InputError(
+            f"{what} needs full {size:,} by {size:,} matrices ({8e-9 * size**2:.2g} GB each), and "
+            f"the limit is {limit:,} rows. {advice + ' ' if advice else ''}To go ahead anyway, "
+            f"set the environment variable {DENSE_VARIABLE}={size}."
+        )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
@@ -10,21 +12,28 @@ import pandas as pd
 import scipy.sparse as sp
 
 from netquell.errors import InputError, listing
+from netquell.networks.links import Parts, first_invalid, is_symmetric, same_entries, symmetrised
+from netquell.networks.notes import Notes, quoted
+from netquell.networks.objects import frame_links, graph_links, labelled_matrix
 from netquell.networks.values import real_array
-from netquell.numerics.arrays import Sparse
+from netquell.numerics.arrays import IntArray, Sparse
 
 
 class Network:
     """Nodes with labels, and links with non-negative weights.
 
     A link ``source -> target`` means that the source acts on the target: it infects it, or is
-    heard by it.
+    heard by it. Networks are equal when their labels, in order, direction and weights are.
 
     Args:
-        data: A square array, a sparse matrix, a DataFrame or a NetworkX graph.
-        labels: One per node; 0 to n - 1 where `data` has none.
+        data: A square array, a sparse matrix, a NetworkX graph (with weights in the attribute
+            "weight"), or a DataFrame. That is a matrix whose columns follow their labels, or a
+            table of links with columns such as "source", "target" and "weight".
+        labels: One per node; 0 to n - 1 where `data` has none. Where `data` has its own, these
+            put them in order and may add isolated nodes; wholly different ones rename them.
         rows: Whether the rows of a matrix are the sources or the targets.
-        directed: By default, whether the matrix is not symmetric.
+        directed: By default, whether a matrix is not symmetric, what a graph says of itself, or
+            whether a table lists some pair both ways.
     """
 
     __slots__ = ("_by_target", "_directed", "_labels", "_matrix", "_notes")
@@ -36,30 +45,18 @@ class Network:
         rows: Literal["source", "target"] = "source",
         directed: bool | None = None,
     ) -> None:
-        if rows not in ("source", "target"):
-            raise InputError(f'rows is {rows!r}. Give "source" or "target".')
-        array = data if sp.issparse(data) else real_array(data, "The network")
-        if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
-            raise InputError(f"The network has shape {array.shape}. Give a square matrix.")
-        matrix = sp.csr_array(array.T if rows == "target" else array, dtype=float, copy=True)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        size = matrix.shape[0]
-        index = pd.RangeIndex(size) if labels is None else pd.Index(labels, tupleize_cols=False)
-        if len(index) != size:
-            raise InputError(f"There are {len(index)} labels for {size} nodes. Give one for each.")
-        if index.has_duplicates:
-            repeated = listing(index[index.duplicated()].unique())
-            raise InputError(f"The labels {repeated} repeat. Give each node its own.")
-        if not (np.isfinite(matrix.data) & (matrix.data > 0)).all():
-            raise InputError("Weights must be finite and non-negative. Fix the others.")
-        symmetric = (matrix != matrix.T).nnz == 0
-        if directed is False and not symmetric:
-            raise InputError("The matrix is not symmetric. Leave out directed=False.")
-        self._matrix, self._labels = matrix, index
-        self._directed = not symmetric if directed is None else directed
+        check_orientation(rows, directed)
+        notes = Notes()
+        index = None if labels is None else _distinct(labels)
+        matrix, own, one_way = _parts(data, index, rows, directed, notes)
+        if index is not None and own is not index:
+            matrix, own = _relabelled(matrix, own, index), index
+        if directed is not None and not directed and one_way:
+            matrix = symmetrised(matrix, own, notes)
+        self._matrix, self._labels = matrix, own
+        self._directed = one_way if directed is None else bool(directed)
         self._by_target: Sparse | None = None
-        self._notes: tuple[str, ...] = ()
+        self._notes = notes.announce()
 
     @property
     def labels(self) -> pd.Index:
@@ -80,6 +77,30 @@ class Network:
     def notes(self) -> tuple[str, ...]:
         """Every decision that was made in reading or deriving this network."""
         return self._notes
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the columns source, target, weight and type, which `read_network` reads back.
+
+        Rows from a node to itself with weight 0 keep isolated nodes and the order of the nodes.
+        """
+        _writers().write_csv(self, path)
+
+    def to_graphml(self, path: str | os.PathLike[str]) -> None:
+        """Write GraphML, which `read_network` reads back."""
+        _writers().write_graphml(self, path)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Network):
+            return NotImplemented
+        alike = self._directed == other._directed and self._labels.equals(other._labels)
+        return bool(alike) and same_entries(self._matrix, other._matrix)
+
+    def __hash__(self) -> int:
+        links = self._matrix
+        return hash((len(self), links.indices[:256].astype(int).tobytes(), links.data[:256].sum()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self._matrix, self._labels, self._directed, self._notes)
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -118,3 +139,126 @@ def assemble(matrix: Sparse, labels: pd.Index, *, directed: bool) -> Network:
     network._matrix, network._labels, network._directed = matrix, labels, directed
     network._by_target, network._notes = None, ()
     return network
+
+
+def check_orientation(rows: object, directed: object) -> None:
+    """Refuse values of `rows` and `directed` that mean nothing."""
+    if not isinstance(rows, str) or rows not in ("source", "target"):
+        raise InputError(f'rows is {rows!r}. Give "source" or "target".')
+    if directed is not None and not isinstance(directed, bool | np.bool_):
+        raise InputError(f"directed is {directed!r}. Give True, False or None.")
+
+
+def _restored(matrix: Sparse, labels: pd.Index, directed: bool, notes: Sequence[str]) -> Network:
+    return with_notes(assemble(matrix, labels, directed=directed), notes)
+
+
+def _writers() -> Any:
+    # File formats live a layer above. Like the package's public names they load on first use, so
+    # that importing a network never imports them.
+    return import_module("netquell.files.export")
+
+
+def _distinct(labels: Iterable[Any]) -> pd.Index:
+    if isinstance(labels, set | frozenset) or not isinstance(labels, Iterable):
+        raise InputError("labels has no order. Give a list with one label for each node.")
+    keep = isinstance(labels, pd.Index | range | np.ndarray)
+    try:
+        index = pd.Index(labels if keep else list(labels), tupleize_cols=False)
+        repeats = index.has_duplicates
+    except (TypeError, ValueError):
+        raise InputError("labels must be a flat list of names or numbers.") from None
+    if repeats:
+        repeated = listing(index[index.duplicated()].unique())
+        raise InputError(f"The labels {repeated} repeat. Give each node its own.")
+    if index.hasnans:
+        raise InputError(f"Label {index.isna().argmax()} is missing. Give each node a label.")
+    return index
+
+
+def _parts(
+    data: Any, labels: pd.Index | None, rows: str, directed: bool | None, notes: Notes
+) -> Parts:
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"{quoted(data)} is not a network. Read a file with read_network first.")
+    if isinstance(data, Network):
+        for note in data.notes:
+            notes.note(note)
+        parts = Parts(data._matrix, data.labels, data.directed)
+    elif hasattr(data, "is_directed") and hasattr(data, "adj"):
+        parts = graph_links(data, notes, directed=directed)
+    elif not isinstance(data, pd.DataFrame):
+        return _from_matrix(data, labels, rows)
+    elif (found := labelled_matrix(data)) is not None:
+        return _from_matrix(found[0], _distinct(found[1]), rows)
+    else:
+        parts = frame_links(data, notes, directed=directed)
+    if rows == "target":
+        raise InputError(
+            "rows applies to a matrix, and these links have a direction. Leave it out."
+        )
+    return parts
+
+
+def _from_matrix(data: Any, labels: pd.Index | None, rows: str) -> Parts:
+    sparse = sp.issparse(data)
+    if sparse and data.dtype.kind == "c":
+        raise InputError("The network is complex. Give real numbers.")
+    array = (
+        data
+        if sparse
+        else real_array(np.ma.filled(data, 0) if np.ma.isMA(data) else data, "The network")
+    )
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
+        raise InputError(
+            f"The network has shape {array.shape}. Give a square matrix, or links as a DataFrame "
+            'with the columns "source", "target" and "weight".'
+        )
+    size = array.shape[0]
+    index = pd.RangeIndex(size) if labels is None else labels
+    if len(index) != size:
+        raise InputError(f"There are {len(index):,} labels for {size:,} nodes. Give one for each.")
+    oriented = array.T if rows == "target" else array
+    if sparse:
+        # Converting first keeps repeated entries of a narrow integer type from overflowing.
+        matrix = sp.csr_array(_as_floats(oriented))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        symmetric = is_symmetric(matrix)
+    else:
+        # By hand, since SciPy's route through COO costs several times more on a small matrix.
+        sources, targets = np.nonzero(oriented)
+        starts = np.searchsorted(sources, np.arange(size + 1))
+        stored = (oriented[sources, targets], targets.astype(np.int32), starts.astype(np.int32))
+        matrix, symmetric = sp.csr_array(stored, array.shape), np.array_equal(array, array.T)
+    if (bad := first_invalid(matrix.data)) is not None:
+        ends = [np.searchsorted(matrix.indptr, bad, side="right") - 1, matrix.indices[bad]]
+        row, column = index[ends[::-1] if rows == "target" else ends]
+        raise InputError(
+            f"The weight in row {quoted(row)}, column {quoted(column)} is {matrix.data[bad]:g}. "
+            "Give a finite, non-negative number, and 0 for no link."
+        )
+    return Parts(matrix, index, not symmetric)
+
+
+def _as_floats(matrix: Sparse) -> Sparse:
+    if matrix.format == "coo":  # Its astype would sum the repeats in the old type.
+        return sp.coo_array((matrix.data.astype(float), matrix.coords), shape=matrix.shape)
+    return matrix.astype(float, copy=True)
+
+
+def _relabelled(matrix: Sparse, own: pd.Index, labels: pd.Index) -> Sparse:
+    place = labels.get_indexer(own)
+    if (place >= 0).all():
+        return moved(matrix, place, len(labels))
+    if len(own) == len(labels) and ((place < 0).all() or own.equals(pd.RangeIndex(len(own)))):
+        return matrix
+    raise InputError(
+        f"labels leaves out {listing(own[place < 0])}. Name every node, or give each a new label."
+    )
+
+
+def moved(matrix: Sparse, place: IntArray, size: int) -> Sparse:
+    """Return the CSR matrix on `size` nodes in which node i has moved to ``place[i]``."""
+    links = matrix.tocoo()
+    return sp.csr_array((links.data, (place[links.row], place[links.col])), shape=(size, size))

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from netquell.errors import InputError, assume, listing
-from netquell.networks.network import Network, as_network, assemble, by_source, with_notes
+from netquell.networks.network import Network, as_network, assemble, by_source, moved, with_notes
 from netquell.networks.values import number
 from netquell.numerics.arrays import FloatArray
 
@@ -145,7 +145,5 @@ def on_labels(network: Network, labels: pd.Index) -> Network:
     """Return `network` on `labels`, which hold its own in any order and may add isolated nodes."""
     if network.labels is labels or network.labels.equals(labels):
         return network
-    place, links = labels.get_indexer(network.labels), by_source(network).tocoo()
-    shape = (len(labels), len(labels))
-    matrix = sp.csr_array((links.data, (place[links.row], place[links.col])), shape=shape)
+    matrix = moved(by_source(network), labels.get_indexer(network.labels), len(labels))
     return with_notes(assemble(matrix, labels, directed=network.directed), network.notes)

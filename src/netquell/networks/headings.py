@@ -1,0 +1,80 @@
+"""What the heading of a column says about its contents."""
+
+import re
+import unicodedata
+from typing import Literal, TypeAlias
+
+Role: TypeAlias = Literal["source", "target", "weight", "time", "detail"]
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    """Return the set of the words in `text`."""
+    return frozenset(text.split())
+
+
+_SOURCE = vocabulary(
+    "source src from origin orig start sender tail residence home departure dep infector ego "
+    "von quelle herkunft wohnort origine origen origem van fran"
+)
+_TARGET = vocabulary(
+    "target tgt trg to destination dest dst end receiver recipient head work workplace arrival "
+    "arr infectee alter nach ziel arbeitsort destino destinazione naar till"
+)
+_WEIGHT = vocabulary(
+    "weight weights wt value values flow flows count counts strength volume passengers pax seats "
+    "commuters trips flights contacts persons people workers frequency freq rate amount total "
+    "number traffic capacity intensity anzahl gewicht wert poids flux peso antal aantal"
+)
+_TIME = vocabulary("time timestamp datetime date epoch unixtime seconds")
+_DETAIL = vocabulary(
+    "id index row key year month week day quarter period lat latitude lon lng long longitude "
+    "x y distance dist km miles length cost price population pop age sex gender type class rank "
+    "zip unnamed color colour size width"
+)
+_SHORT: dict[str, Role] = {
+    **dict.fromkeys(["i", "u", "o"], "source"),
+    **dict.fromkeys(["j", "v", "d"], "target"),
+    **dict.fromkeys(["w", "n"], "weight"),
+    **dict.fromkeys(["t", "ts"], "time"),
+}
+_END = re.compile(r"(?:node|vertex|id|person|agent|user|ind|individual|tag|p|n|v)(?:id)?([12ab])")
+_NAMING = vocabulary("id zip key index")
+
+
+def words(heading: object) -> list[str]:
+    """Split a heading into plain lower-case words, at punctuation and in camelCase."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z])(?=ID\b)", " ", str(heading)[:200])
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
+    )
+    return re.findall(r"[^\W_]+", plain.casefold())
+
+
+def role(heading: object) -> Role | None:
+    """Return what a column with this heading holds in a list of links, if the heading says."""
+    parts = words(heading)
+    whole, found = "".join(parts), set(parts)
+    if whole in _SHORT:
+        return _SHORT[whole]
+    if numbered := _END.fullmatch(whole):
+        return "source" if numbered[1] in "1a" else "target"
+    found.add(re.sub(r"(?<=...)(?:node)?(?:id)?$", "", whole))
+    if found & _TIME:
+        return "time"
+    if found & _WEIGHT:
+        return "weight"
+    starts, ends = bool(found & _SOURCE), bool(found & _TARGET)
+    if starts != ends and not found & (_DETAIL - _NAMING):
+        return "source" if starts else "target"
+    return "detail" if found & _DETAIL or not parts else None
+
+
+def likely_weights(headings: list[str]) -> list[int]:
+    """Return the places of the best candidates for the weight, among numeric columns."""
+    roles = [role(heading) for heading in headings]
+    tiers = (
+        [words(heading) in (["weight"], ["weights"]) for heading in headings],
+        [found == "weight" for found in roles],
+        [found is None for found in roles],
+    )
+    return next(([i for i, fits in enumerate(tier) if fits] for tier in tiers if any(tier)), [])

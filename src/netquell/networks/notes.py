@@ -1,0 +1,48 @@
+"""The record of what was decided on the way from a user's data to a network."""
+
+from netquell.errors import InputError, assume
+
+
+class Notes:
+    """Decisions as sentences, with the guesses among them kept for a warning.
+
+    Warnings wait for `announce`, so that input which is refused gets one message only.
+
+    Args:
+        name: The file that messages name, if there is one.
+    """
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+        self._sentences: dict[str, bool] = {}
+
+    def note(self, sentence: str) -> None:
+        """Record a decision that the data settles."""
+        self._sentences.setdefault(sentence, False)
+
+    def guess(self, sentence: str) -> None:
+        """Record a decision that the data leaves open; the sentence names what settles it."""
+        self._sentences[f"{self.name}: {sentence}" if self.name else sentence] = True
+
+    def error(self, sentence: str, line: int | None = None) -> InputError:
+        """Return the error for a fault, with the file and the line where they are known."""
+        place = ", ".join(filter(None, [self.name, f"line {line}" if line else ""]))
+        return InputError(f"{place}: {sentence}" if place else sentence[0].upper() + sentence[1:])
+
+    def announce(self) -> tuple[str, ...]:
+        """Warn of each guess, and return every decision."""
+        for sentence, guessed in self._sentences.items():
+            if guessed:
+                assume(sentence)
+        return tuple(self._sentences)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: object, most: int = 60) -> str:
+    """Quote a user's text for a message, on one line and cut short."""
+    flat = " ".join(str(text)[: 4 * most].split())
+    return f'"{flat}"' if len(flat) <= most else f'"{flat[: most - 3]}..."'

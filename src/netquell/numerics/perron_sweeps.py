@@ -1,0 +1,95 @@
+"""The compiled sweeps of the Perron solver, on a Metzler matrix in CSR form."""
+
+import numpy as np
+
+from netquell.numerics.arrays import FloatArray, IntArray, compiled
+
+
+@compiled
+def power_sweeps(
+    indptr: IntArray,
+    columns: IntArray,
+    entries: FloatArray,
+    diagonal: FloatArray,
+    starts: IntArray,
+    vector: FloatArray,
+    level: float,
+    width: float,
+) -> tuple[FloatArray, FloatArray]:
+    """Run shifted power iteration on each diagonal block in place, and bound its root.
+
+    A block stops when its bounds agree within `width`, relatively, or both lie clearly on one side
+    of `level`, or when it has had its share of the work.
+    """
+    lows, highs = np.empty(len(starts) - 1), np.empty(len(starts) - 1)
+    product = np.empty(len(vector))
+    for block in range(len(starts) - 1):
+        first, end = starts[block], starts[block + 1]
+        least, most = np.inf, -np.inf
+        for i in range(first, end):
+            least, most = min(least, diagonal[i]), max(most, diagonal[i])
+        sweeps = min(2000, 30 + 400_000 // (indptr[end] - indptr[first] + 1))
+        floor = most
+        for sweep in range(sweeps):
+            low, high, total, mass = np.inf, -np.inf, 0.0, 0.0
+            for i in range(first, end):
+                value = 0.0
+                # Unsigned indices spare the test for a negative one.
+                for entry in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                    value += entries[entry] * vector[np.uint32(columns[entry])]
+                product[i] = value
+                low, high = min(low, value / vector[i]), max(high, value / vector[i])
+                total, mass = total + value, mass + vector[i]
+            floor = max(floor, low)
+            lows[block], highs[block] = min(floor, high), high
+            apart = max(floor - level, level - high) > 1e-9 * (abs(high) + abs(least))
+            if apart or high - floor <= width * (abs(high) + abs(most)) or sweep == sweeps - 1:
+                break
+            # A positive diagonal damps the swing of a periodic graph.
+            shift = 0.2 * (total / mass - least) - least
+            largest = 0.0
+            for i in range(first, end):
+                product[i] += shift * vector[i]
+                largest = max(largest, product[i])
+            for i in range(first, end):
+                vector[i] = max(product[i] / largest, 1e-280)
+    return lows, highs
+
+
+@compiled
+def squeeze(
+    indptr: IntArray,
+    columns: IntArray,
+    entries: FloatArray,
+    diagonal: FloatArray,
+    vector: FloatArray,
+    root: float,
+    width: float,
+) -> bool:
+    """Mend an approximate eigenvector in place until it proves ``root + width`` to be a bound.
+
+    A Krylov vector is accurate in norm, but the bounds need its tiny entries right too. For a
+    positive `width` entries only rise until ``Mu <= (root + width) u``. For a negative one they
+    only fall, perhaps to zero, until the reverse holds. Each move overshoots, so that it ends.
+    """
+    sign = 1.0 if width > 0 else -1.0
+    if sign < 0 and root + width <= diagonal.max():
+        return True
+    if root + width / 2 <= diagonal.max():
+        return False
+    size = len(vector)
+    for sweep in range(300):
+        moved = False
+        for step in range(size):
+            i = step if sweep % 2 else size - 1 - step
+            inflow = 0.0
+            for entry in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                if columns[entry] != i:
+                    inflow += entries[entry] * vector[np.uint32(columns[entry])]
+            excess = inflow - (root + width - diagonal[i]) * vector[i]
+            if sign * excess > 0 or (sign > 0 and vector[i] == 0):
+                vector[i] = max(0.0, inflow / (root + width / 2 - diagonal[i]) + sign * 1e-15)
+                moved = True
+        if not moved:
+            return bool(0.5 < vector.max() < 2)
+    return False

@@ -29,7 +29,9 @@ _HOMES = {
     "linear.delay_system": ["DelaySystem"],
     "linear.design": ["Subsystem", "design_network"],
     "linear.jump_system": ["JumpSystem"],
+    "linear.cycles": ["characteristic_polynomial", "cycle_families", "cycles_through"],
     "linear.regions": ["Cone", "Disc", "HalfPlane"],
+    "linear.spread": ["spread_change"],
     "linear.weak_links": ["weak_links"],
     "networks.commuting": ["commuting"],
     "networks.network": ["Network"],
@@ -38,10 +40,13 @@ _HOMES = {
     "sweeps": ["sweep"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-__all__ = sorted(_HOME_OF)
+_MODULES = {"families": "networks.families", "theory": "consensus.theory"}
+__all__ = sorted([*_HOME_OF, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"netquell.{_MODULES[name]}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'netquell' has no attribute {name!r}")
     value = getattr(import_module(f"netquell.{_HOME_OF[name]}"), name)

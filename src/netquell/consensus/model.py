@@ -1,0 +1,302 @@
+"""A team whose members move towards what they hear, with a delay."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from netquell.consensus.results import (
+    Agreement,
+    ConsensusMargin,
+    ConsensusNoise,
+    ConsensusNoiseCurve,
+    Tuning,
+)
+from netquell.consensus.verdict import (
+    agreement,
+    checked_margin,
+    influence,
+    labelled_groups,
+    require_agreement,
+)
+from netquell.errors import ConvergenceError, InputError
+from netquell.networks.history import Initial, as_history, random_generator
+from netquell.networks.network import Network, as_network, by_target
+from netquell.networks.values import PerNode, number, output_times, per_node, real_array
+from netquell.numerics import delay_integrator
+from netquell.numerics.consensus.analysis import MOST_FOR_SERIES, Analysis
+from netquell.numerics.consensus.gmres import GmresRoute
+from netquell.progress import listening, report_progress
+from netquell.results import Trajectory
+
+if TYPE_CHECKING:
+    from netquell.consensus.tuning import PerLink
+
+Method: TypeAlias = Literal["auto", "closed form", "eigenvectors", "schur", "gmres"]
+
+
+class Consensus:
+    """The dynamics ``x_i'(t) = sum_j w_ji (x_j(t - delay) - x_i(t - delay)) + noise``.
+
+    That is ``x' = -L x(t - delay) + noise`` for the Laplacian L. One constant delay applies to
+    every link and to a node's own state. Self-loops cancel.
+
+    Args:
+        network: A `Network`, or anything that makes one. The target of a link hears its source,
+            and the weight is the gain, per unit of time.
+        delay: The latency, in the same unit of time.
+    """
+
+    __slots__ = ("_analysis", "_delay", "_network")
+
+    def __init__(self, network: Any, delay: float = 0.0) -> None:
+        self._delay = number(delay, "delay", "non-negative")
+        self._network = as_network(network)
+        self._analysis = Analysis(by_target(self._network))
+
+    @property
+    def network(self) -> Network:
+        """Who hears whom."""
+        return self._network
+
+    @property
+    def delay(self) -> float:
+        """The latency."""
+        return self._delay
+
+    @property
+    def groups(self) -> tuple[tuple[Hashable, ...], ...]:
+        """The labels in each group that hears no one outside it. Agreement needs exactly one."""
+        return labelled_groups(self._analysis, self._network.labels)
+
+    def replace(self, *, network: Any = None, delay: float | None = None) -> Consensus:
+        """Return a changed copy. With the same network it shares every factorisation."""
+        delay = self._delay if delay is None else number(delay, "delay", "non-negative")
+        if network is not None:
+            return Consensus(network, delay)
+        other = object.__new__(Consensus)
+        other._network, other._analysis, other._delay = self._network, self._analysis, delay
+        return other
+
+    def stability(self) -> Agreement:
+        """Say whether the team agrees and how fast, or else why not."""
+        return agreement(self._analysis, self._network.labels, self._delay)
+
+    def delay_margin(self) -> ConsensusMargin:
+        """Return the least ``arcsin(Re l / |l|) / |l|`` over the non-zero eigenvalues l.
+
+        Raises:
+            UnstableError: Some groups never hear each other, so no delay gives agreement.
+            ConvergenceError: Rounding leaves the margin in doubt by more than 1%.
+        """
+        self._require_agreement(0.0)
+        return checked_margin(self._analysis)
+
+    def influence(self) -> pd.Series:
+        """Return each node's share in the agreed value. It does not depend on the delay.
+
+        Raises:
+            UnstableError: Some groups never hear each other.
+        """
+        self._require_agreement(0.0)
+        return pd.Series(influence(self._analysis), self._network.labels, name="influence")
+
+    def agreed_value(self, initial: Initial) -> float:
+        """Return the value on which the team settles without noise.
+
+        Args:
+            initial: As for `simulate`. Only the states at time 0 matter.
+
+        Raises:
+            UnstableError: The team does not agree.
+        """
+        start = as_history(initial, self._network.labels, self._delay).start
+        self._require_agreement(self._delay)
+        return float(influence(self._analysis) @ start)
+
+    def noise(self, method: Method = "auto") -> ConsensusNoise:
+        """Return the steady-state variance about the mean, under unit white noise at every node.
+
+        Args:
+            method: "closed form" needs a normal Laplacian and "eigenvectors" a well-conditioned
+                basis; "schur" serves any network; "gmres" is the slow method of Dezfulian,
+                Ghaedsharaf and Motee. "auto" tries the first three until one passes its check.
+
+        Raises:
+            UnstableError: The delay is at or past the margin, or the team is split.
+            ConvergenceError: The answer may be off by more than 1e-5, relatively.
+        """
+        if not isinstance(method, str) or method not in get_args(Method):
+            choices = ", ".join(f'"{name}"' for name in get_args(Method))
+            raise InputError(f"method is {method!r}. Give one of {choices}.")
+        self._require_agreement(self._delay)
+        analysis, labels = self._analysis, self._network.labels
+        if len(labels) == 1:
+            alone = pd.Series(0.0, labels, name="variance")
+            return ConsensusNoise(h2_squared=0.0, method="closed form", residual=0.0, by_node=alone)
+        scale, route = analysis.graph.scale, None
+        if method == "auto":
+            name, solution = analysis.best(self._delay * scale)
+        else:
+            name, route = method, self._route(method)
+            solution = analysis.checked(name, route, self._delay * scale)
+        return ConsensusNoise(
+            h2_squared=_unscaled(solution.total, scale),
+            method=name,
+            residual=solution.residual,
+            by_node=pd.Series(solution.by_node() / scale, labels, name="variance"),
+            iterations=route.iterations if isinstance(route, GmresRoute) else None,
+        )
+
+    def noise_curve(self, delays: ArrayLike | int = 40) -> ConsensusNoiseCurve:
+        """Return the total variance at many delays, from one factorisation.
+
+        Args:
+            delays: The delays, or how many to spread from 0 to 0.98 of the margin. Such a spread
+                ends early where the variance can no longer be computed, as on a long chain.
+
+        Raises:
+            UnstableError: A delay is at or past the margin, or the team is split.
+        """
+        if len(self._network) == 1:
+            raise InputError("A single node has no disagreement at any delay. Add nodes.")
+        margin, spread = self.delay_margin().delay, isinstance(delays, int | np.integer)
+        grid = real_array(delays, "delays")
+        if spread and grid >= 2:
+            grid = np.sin(np.linspace(0, np.pi / 2, int(grid), endpoint=False))
+            grid *= 0.98 * margin / grid[-1]
+        if grid.ndim != 1 or not grid.size or not (np.isfinite(grid) & (grid >= 0)).all():
+            raise InputError("delays must be a list of non-negative numbers, or a count from 2.")
+        self._require_agreement(float(grid.max()))
+        scale, rows = self._analysis.graph.scale, []
+        for delay in grid:
+            report_progress("Noise against delay", len(rows) / len(grid))
+            try:
+                with listening(None):
+                    name, solution = self._analysis.best(delay * scale)
+                rows.append((_unscaled(solution.total, scale), solution.residual, name))
+            except ConvergenceError:
+                if not spread or not rows:
+                    raise
+                break
+        totals, residuals, names = zip(*rows, strict=True)
+        return ConsensusNoiseCurve(
+            delays=grid[: len(rows)],
+            h2_squared=np.array(totals),
+            residuals=np.array(residuals),
+            methods=names,
+            margin=margin,
+        )
+
+    def noise_gradient(self) -> pd.DataFrame:
+        """Return the exact derivative of ``noise().h2_squared`` by the weight of every link.
+
+        Returns:
+            The columns source, target, weight and gradient, with the link that most deserves
+            more weight first. A pair of an undirected network is one link.
+
+        Raises:
+            UnstableError: The team does not agree.
+        """
+        from netquell.consensus.tuning import link_table, tunable_links
+
+        self._require_agreement(self._delay)
+        links, weights = tunable_links(self._network)
+        scale, slopes = self._analysis.graph.scale, np.zeros(0)
+        if weights.size:
+            slopes = links.slopes(self._analysis.gradient(self._delay * scale)) / scale**2
+        table = link_table(self._network, links, weight=weights, gradient=slopes)
+        return table.sort_values("gradient", kind="stable", ignore_index=True)
+
+    def tune(
+        self,
+        balanced: bool = True,
+        *,
+        min_weight: PerLink = 0.0,
+        max_weight: PerLink | None = None,
+        tolerance: float = 1e-6,
+        max_iterations: int = 1000,
+    ) -> Tuning:
+        """Choose the weights of the existing links that minimise the noise at this delay.
+
+        The given weights need not be stable. An undirected network stays undirected, and its
+        optimum is global; that of a directed one is local.
+
+        Args:
+            balanced: Whether each node's weights in and out must have equal sums, so that the
+                team agrees on the plain average.
+            min_weight: One number, or a mapping from ``(source, target)`` for some of the links.
+            max_weight: Likewise. Without a delay every link needs one.
+            tolerance: The optimality residual at which to stop.
+            max_iterations: After these, the best weights so far are returned.
+
+        Raises:
+            InfeasibleError: The team is split, or no weights within the bounds are balanced or
+                stable.
+            ConvergenceError: No stable weights were found, though there may be some.
+        """
+        from netquell.consensus.tuning import tune
+
+        return tune(self, balanced, min_weight, max_weight, tolerance, max_iterations)
+
+    def simulate(
+        self, times: ArrayLike, *, initial: Initial, noise: PerNode = 0.0, seed: Any = None
+    ) -> Trajectory:
+        """Return the states over time, whether or not the team agrees.
+
+        Args:
+            times: Increasing times from 0 on, or just the last.
+            initial: The states, which have held since before time 0; or a history from
+                ``-delay`` to 0, as a function of time or a DataFrame indexed by time.
+            noise: The strength of the white noise at each node. The variances of `noise()` are
+                those for 1, and grow with its square.
+            seed: Makes the noise repeatable.
+        """
+        labels, graph = self._network.labels, self._analysis.graph
+        grid, history = output_times(times), as_history(initial, labels, self._delay)
+        strength, random = per_node(noise, labels, "noise"), random_generator(seed)
+        # Steps are judged against the size of the states, and a common offset would hide the
+        # disagreement: think of clocks that differ by milliseconds.
+        offset = float(np.median(history.start)) if history.function is None else 0.0
+        states = delay_integrator.integrate(
+            [delay_integrator.Term(-graph.scale * graph.laplacian, self._delay)],
+            history._replace(start=history.start - offset),
+            grid,
+            noise=strength,
+            seed=random,
+        )
+        table = pd.DataFrame(states + offset, pd.Index(grid, name="time"), labels)
+        return Trajectory(times=grid, states=table, method=delay_integrator.METHOD)
+
+    def _require_agreement(self, delay: float) -> None:
+        require_agreement(self._analysis, self._network.labels, delay)
+
+    def _route(self, method: str) -> Any:
+        analysis = self._analysis
+        if method == "gmres":
+            return GmresRoute(analysis.dense(MOST_FOR_SERIES), influence(analysis))
+        if method != "closed form":
+            return analysis.schur if method == "schur" else analysis.eigen
+        if not analysis.graph.normal:
+            raise InputError(
+                "The closed form needs a normal Laplacian, and this one is not: the formula is "
+                'then only a lower bound (theory.spectral_lower_bound). Use method="auto".'
+            )
+        return analysis.normal
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Consensus, (self._network, self._delay)
+
+    def __repr__(self) -> str:
+        return f"Consensus({self._network!r}, delay={self._delay:g})"
+
+
+def _unscaled(total: float, scale: float) -> float:
+    if math.isinf(total / scale):
+        raise ConvergenceError("The variance outgrows floating point. Lower the delay.")
+    return total / scale

@@ -34,13 +34,18 @@ _HOMES = {
     "linear.spread": ["spread_change"],
     "linear.weak_links": ["weak_links"],
     "networks.commuting": ["commuting"],
+    "networks.modes": ["fit_modes"],
     "networks.network": ["Network"],
     "networks.temporal": ["TemporalNetwork"],
     "report.plot": ["plot"],
     "sweeps": ["sweep"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-_MODULES = {"families": "networks.families", "theory": "consensus.theory"}
+_MODULES = {
+    "datasets": "networks.datasets",
+    "families": "networks.families",
+    "theory": "consensus.theory",
+}
 __all__ = sorted([*_HOME_OF, *_MODULES])
 
 

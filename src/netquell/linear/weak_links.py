@@ -1,0 +1,175 @@
+"""The smallest change to each single link that takes a pole out of a region."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+import scipy.sparse as sp
+
+from netquell.errors import InputError, UnstableError
+from netquell.linear.entries import chosen_entries, labelled_matrix
+from netquell.linear.regions import Region, as_region
+from netquell.numerics.arrays import ComplexArray, FloatArray, IntArray, Sparse
+from netquell.numerics.blocks import Blocks
+from netquell.numerics.boundary_gain import largest_gains
+from netquell.numerics.limits import require_dense
+from netquell.numerics.m_matrix import invert_m_matrix
+from netquell.numerics.perron import perron_root
+from netquell.numerics.positive import factor_m_matrix
+
+_EPS = float(np.finfo(float).eps)
+_SOLVES_AT_ONCE = 64
+
+
+def weak_links(
+    A: Any,
+    region: Region | None = None,
+    *,
+    links: Any = None,
+    changes: Literal["real", "complex"] = "real",
+) -> pd.DataFrame:
+    """Find, for each link of ``x' = Ax``, the smallest change that takes a pole out of a region.
+
+    Adding d to ``A[i, j]`` puts a pole at s when ``1 / d`` is entry (j, i) of ``(sI - A)^-1``.
+    The whole boundary is searched, so crossings by a complex pair count.
+
+    Args:
+        A: A real square array, sparse matrix or DataFrame.
+        region: A `HalfPlane`, `Disc` or `Cone`; by default the left half-plane.
+        links: The (row, column) pairs to examine, by default every non-zero entry. A pair whose
+            entry is zero prices a new link.
+        changes: With "complex" a change may be any complex number, and `radius` is the complex
+            stability radius, which also bounds the gain of a lag or a delay added to the link.
+
+    Returns:
+        A row per link, smallest change first: `row`, `column`, `weight`, `change`, its size
+        `radius`, the `pole` that it puts on the boundary, and `harmless`. A link is harmless if
+        it is on no cycle or its cycles cancel; then `change` is inf and `pole` is missing.
+
+    Raises:
+        UnstableError: A pole is outside the region already.
+
+    Example:
+        >>> table = weak_links([[-1, 0.5], [0.5, -1]])
+        >>> table["change"].round(6).tolist()
+        [0.75, 0.75, 1.5, 1.5]
+    """
+    if changes not in ("real", "complex"):
+        raise InputError(f'changes is {changes!r}. Give "real" or "complex".')
+    matrix, labels = labelled_matrix(A)
+    rows, columns = chosen_entries(matrix, labels, links)
+    change, pole = link_changes(matrix, as_region(region), rows, columns, real=changes == "real")
+    order = np.argsort(np.abs(change), kind="stable")
+    rows, columns, change = rows[order], columns[order], change[order]
+    return pd.DataFrame(
+        {
+            "row": labels[rows].to_flat_index(),
+            "column": labels[columns].to_flat_index(),
+            "weight": matrix[rows, columns] if len(rows) else np.empty(0),
+            "change": change.real if changes == "real" else change,
+            "radius": np.abs(change),
+            "pole": pole[order],
+            "harmless": np.isinf(change),
+        }
+    )
+
+
+def link_changes(
+    matrix: Sparse, region: Region, rows: IntArray, columns: IntArray, *, real: bool
+) -> tuple[ComplexArray, ComplexArray]:
+    """Return each link's smallest change and its pole, having checked every pole of `matrix`."""
+    change = np.full(len(rows), math.inf, dtype=complex)
+    pole = np.full(len(rows), math.nan, dtype=complex)
+    blocks = Blocks(matrix, rows, columns)
+    diagonal = matrix.diagonal().astype(complex)
+    _require_inside(region, diagonal[blocks.alone], 0.0)
+    loops = np.flatnonzero(blocks.on_cycle & blocks.alone[rows])
+    pole[loops] = _nearest_exit(region, diagonal[rows[loops]], real)
+    change[loops] = pole[loops] - diagonal[rows[loops]]
+    for block, _, links, i, j in blocks:
+        if region._is_positive(block):
+            gain, where = _positive_gains(block, region, i, j), region._real_points()[0]
+            with np.errstate(divide="ignore", over="ignore"):
+                change[links], pole[links] = 1 / np.abs(gain), where
+        else:
+            change[links], pole[links] = _signed_changes(block, region, i, j, real)
+    pole[np.isinf(change)] = math.nan
+    return change, pole
+
+
+def _nearest_exit(region: Region, poles: ComplexArray, real: bool) -> ComplexArray:
+    if not real:
+        return np.asarray(poles + region._depth(poles) * region._outward(poles), dtype=complex)
+    exits = np.array(region._real_points(), dtype=complex)
+    return np.asarray(exits[np.abs(poles[:, None] - exits).argmin(axis=1)], dtype=complex)
+
+
+def _require_inside(region: Region, poles: ComplexArray, rounding: float) -> None:
+    depth = region._depth(poles)
+    if (depth <= rounding).any():
+        _refuse(region, complex(poles[depth.argmin()]), rounding)
+
+
+def _refuse(region: Region, pole: complex, rounding: float) -> NoReturn:
+    outside = region._depth(np.array([pole]))[0] < -rounding
+    real = pole.real if abs(pole.real) > rounding else 0.0
+    shown = f"{real:.6g} ± {abs(pole.imag):.6g}i" if abs(pole.imag) > rounding else f"{real:.6g}"
+    raise UnstableError(
+        f"A has a pole at {shown}, which is {'outside' if outside else 'on the boundary of'} "
+        f"{region} already, so no link has a margin. Stabilise A, or choose a larger region."
+    )
+
+
+def _positive_gains(block: Sparse, region: Region, rows: IntArray, columns: IntArray) -> FloatArray:
+    """Return the gains at the rightmost real point, where one factorisation prices every link."""
+    size, point = block.shape[0], region._real_points()[0]
+    shifted = point * sp.eye_array(size, format="csr") - block
+    needed, place = np.unique(rows, return_inverse=True)
+    gains, loop = np.empty(len(rows)), math.inf
+    scale = np.abs(block.diagonal()) + abs(point)
+    if size > 500 and len(needed) <= size // 20 and block.nnz <= 20 * size:
+        if (factors := factor_m_matrix(shifted)) is not None:
+            solve = factors.solve
+            # One step of inverse iteration, as an estimate of the same loop gain as below.
+            first = solve(scale)
+            loop = float((solve(scale * first) / first).max()) / math.sqrt(size)
+            for begin in range(0, len(needed), _SOLVES_AT_ONCE):
+                batch = needed[begin : begin + _SOLVES_AT_ONCE]
+                units = (np.arange(size)[:, None] == batch).astype(float)
+                here = (place >= begin) & (place < begin + len(batch))
+                gains[here] = solve(units)[columns[here], place[here] - begin]
+    else:
+        require_dense(size, "Pricing every link", "Choose a few links with links=.")
+        inverse = shifted.toarray()
+        if invert_m_matrix(inverse):
+            gains, loop = inverse[columns, rows], float((inverse.diagonal() * scale).max())
+    # Beyond this loop gain, rounding the diagonal would move the pole across the boundary.
+    if not loop * 8 * _EPS * math.sqrt(size) < 1:
+        _refuse(region, perron_root(block), 8 * _EPS * size * float(scale.max()))
+    return gains
+
+
+def _signed_changes(
+    block: Sparse, region: Region, rows: IntArray, columns: IntArray, real: bool
+) -> tuple[ComplexArray, ComplexArray]:
+    size = block.shape[0]
+    require_dense(size, "Following complex poles", "Examine a part of the system.")
+    # Powers of two even out the units of the states without any rounding.
+    matrix, _, _, units, _ = scipy.linalg.lapack.dgebal(block.toarray(), scale=1, permute=0)
+    norm = float(np.linalg.norm(matrix, 1))
+    poles, vectors = (np.asarray(part, dtype=complex) for part in np.linalg.eig(matrix))
+    points = region._real_points()
+    _require_inside(region, poles, 8 * _EPS * math.sqrt(size) * (norm + np.abs(points).max()))
+    gain, where = np.zeros((2, len(rows)), dtype=complex)
+    if len(rows):
+        panels = region._panels(poles)
+        gain, where = largest_gains(
+            matrix, rows, columns, panels, points, (poles, vectors), real=real
+        )
+    felt = np.abs(gain) > 1e-290
+    change = units[rows] / units[columns] / np.where(felt, gain, 1)
+    return np.where(felt, change, math.inf), where

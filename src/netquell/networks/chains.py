@@ -25,6 +25,13 @@ def checked_generator(value: Any, modes: pd.Index) -> FloatArray:
     A DataFrame that is labelled by the modes is put in their order.
     """
     name = "generator"
+    if value is None:
+        if len(modes) == 1:
+            return np.zeros((1, 1))
+        raise InputError(
+            f"There are {len(modes)} modes but no generator. Give the rates at which each mode "
+            "(row) gives way to each other (column), with rows that sum to zero."
+        )
     matrix = _square(value, modes, name)
     rates = matrix - np.diag(matrix.diagonal())
     _refuse_negative(rates, modes, name, "A rate of switching cannot be negative")
@@ -68,6 +75,18 @@ def checked_transition(value: Any, modes: pd.Index) -> FloatArray:
     return normalised
 
 
+def checked_chain(generator: Any, transition: Any, modes: pd.Index) -> FloatArray:
+    """Return whichever of the two is given. In continuous time, a single mode needs neither."""
+    if transition is None:
+        return checked_generator(generator, modes)
+    if generator is not None:
+        raise InputError(
+            "Both generator and transition are given. Give generator for continuous time, or "
+            "transition for discrete time."
+        )
+    return checked_transition(transition, modes)
+
+
 def cycle_generator(durations: FloatArray) -> FloatArray:
     """Return the generator of modes that follow each other in a circle, with these mean stays."""
     stay = np.eye(len(durations))
@@ -88,6 +107,13 @@ def time_shares(chain: FloatArray) -> FloatArray:
     for mode in range(1, len(rates)):
         shares[mode] = shares[:mode] @ rates[:mode, mode]
     return shares / float(shares.sum())
+
+
+def starting_chances(mode: Any, modes: pd.Index, chain: FloatArray) -> FloatArray:
+    """Return the chance of starting in each mode; without `mode`, their long-run shares."""
+    if mode is None:
+        return time_shares(chain)
+    return (np.arange(len(modes)) == mode_position(mode, modes)).astype(float)
 
 
 def mode_position(mode: Any, modes: pd.Index) -> int:

@@ -1,0 +1,266 @@
+"""Cost-optimal design of a switching network of positive linear systems."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from netquell.errors import ConvergenceError, InfeasibleError, InputError
+from netquell.linear.design_program import Goal, Programs
+from netquell.linear.design_rules import formulate, named
+from netquell.linear.expressions import evaluate, holds, magnitude
+from netquell.linear.jump_system import JumpSystem
+from netquell.linear.subsystem import Subsystem, Wiring
+from netquell.networks.chains import checked_chain
+from netquell.networks.modes import named_layers
+from netquell.networks.values import number
+from netquell.numerics import geometric
+from netquell.numerics.arrays import FloatArray
+from netquell.progress import report_progress
+from netquell.results import Result, result
+
+__all__ = ["Design", "Subsystem", "design_network"]
+
+# How far a constraint or the budget may be missed, relative to the size of its terms.
+_SLACK = 1e-7
+
+
+@result
+class Design(Result):
+    """An optimal design. Its rate and gain are those of `system`, not the solver's claims.
+
+    Attributes:
+        variables: The value of each variable, by its name.
+        cost: What the design costs.
+        decay_rate: The rate at which its mean dies out; negative if it grows. In discrete time
+            the mean shrinks by the factor ``exp(-decay_rate)`` each step.
+        l1_gain: Its gain, if that was the goal.
+        system: The designed network.
+        gap: The solver's estimate of the objective's relative distance from the optimum.
+        method: The solver.
+    """
+
+    variables: dict[str, FloatArray]
+    cost: float
+    decay_rate: float
+    l1_gain: float | None
+    system: JumpSystem
+    gap: float
+    method: str
+    _values: Mapping[Any, FloatArray] = field(repr=False)
+
+    def value(self, expression: Any) -> FloatArray:
+        """Return what a variable, or a CVXPY expression in the variables, is worth here."""
+        return np.array(evaluate(expression, self._values))
+
+
+def design_network(
+    subsystems: Any,
+    networks: Any,
+    generator: Any = None,
+    *,
+    cost: Any,
+    constraints: Any = (),
+    coupling: Any = 1.0,
+    decay_rate: float | None = None,
+    l1_gain: float | None = None,
+    budget: float | None = None,
+    minimize: Literal["growth_rate", "l1_gain"] | None = None,
+    transition: Any = None,
+) -> Design:
+    """Choose the nodes' dynamics and the links' couplings at the least cost, or within a budget.
+
+    Node k is a `Subsystem` with the input ``u_k = sum_l K_kl coupling_kl y_l``, where ``K_kl`` is
+    the weight of the link from l to k in the mode of the moment. Any entry of any matrix is a
+    number or a posynomial in variables made by ``cvxpy.Variable(pos=True)``, which entries may
+    share. The diagonal of F may subtract a variable. The variables themselves are left untouched.
+
+    Args:
+        subsystems: One `Subsystem` for all nodes, a list in node order, or a mapping by label.
+        networks: The network of each mode, in a list or in a mapping by name.
+        generator: The rates from each mode (row) to each other (column). One mode needs none.
+        cost: A posynomial, or an array, list or mapping of them, which are summed. Constants may
+            be negative.
+        constraints: Comparisons ``posynomial <= monomial`` and ``monomial == monomial``.
+        coupling: The inner coupling matrix of every link, or a mapping from ``(source, target)``
+            to it. A scalar stands for that multiple of the identity, and the default is 1.
+        decay_rate: Reach this rate at the least cost (Problem I-A).
+        l1_gain: Hold the gain from w to z to this at the least cost (Problem II-A).
+        budget: Spend at most this.
+        minimize: What a budget is spent on: the growth rate (Problem I-B, the default) or the
+            gain (Problem II-B).
+        transition: Instead of `generator`, the chances per step from each mode to each. Time is
+            then discrete, and F gives the next state. One mode takes ``[[1]]``.
+
+    Raises:
+        InputError: An entry, a cost or a constraint is not of the required form.
+        InfeasibleError: No design reaches the goal. The message says what can be reached.
+        ConvergenceError: The solver failed, or its design failed the recheck.
+    """
+    goal = _goal(decay_rate, l1_gain, budget, minimize)
+    modes, layers = named_layers(networks)
+    problem = _Problem(
+        Wiring(subsystems, layers, coupling),
+        modes,
+        checked_chain(generator, transition, modes),
+        named(cost, "cost"),
+        named(constraints, "constraints"),
+        discrete=transition is not None,
+    )
+    problem.refuse_ill_posed(goal)
+    outcome = problem.solve(goal)
+    if isinstance(outcome, Design):
+        return outcome
+    if outcome == "unbounded":
+        raise InputError(
+            "There is no best design: the variables can improve it without end. Bound them, or "
+            "give them a cost."
+        )
+    if reason := problem.why_infeasible(goal):
+        raise InfeasibleError(reason)
+    if outcome == "infeasible":
+        raise InfeasibleError("No design reaches the goal. Ease it, or loosen the constraints.")
+    raise ConvergenceError(
+        "The solver found no design that passes the recheck. Bound every variable from both "
+        "sides, or move the goal away from the best that can be reached."
+    )
+
+
+def _goal(decay_rate: Any, l1_gain: Any, budget: Any, minimize: Any) -> Goal:
+    if sum(value is not None for value in (decay_rate, l1_gain, budget)) != 1:
+        raise InputError("The design needs one goal. Give one of decay_rate, l1_gain and budget.")
+    if minimize not in (None, "growth_rate", "l1_gain"):
+        raise InputError(f'minimize is {minimize!r}. Give "growth_rate" or "l1_gain".')
+    if budget is not None:
+        return Goal(minimize or "growth_rate", budget=number(budget, "budget"))
+    if minimize is not None:
+        raise InputError("minimize says what a budget is spent on. Give budget, or leave it out.")
+    if l1_gain is not None:
+        return Goal("l1_gain", number(l1_gain, "l1_gain", "positive"))
+    return Goal("growth_rate", -number(decay_rate, "decay_rate"))
+
+
+class _Problem:
+    """One network with its costs and constraints, to be solved for any goal."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        modes: pd.Index,
+        chain: FloatArray,
+        costs: Mapping[str, Any],
+        constraints: Mapping[str, Any],
+        *,
+        discrete: bool,
+    ) -> None:
+        report_progress("Reading the design problem")
+        self._wiring, self._modes, self._chain, self._discrete = wiring, modes, chain, discrete
+        self._costs, self._constraints = costs.values(), constraints.values()
+        self._formulation = formulate(wiring, costs, constraints, discrete=discrete)
+        self._programs = Programs(self._formulation, chain, discrete=discrete)
+
+    def refuse_ill_posed(self, goal: Goal) -> None:
+        entries = self._formulation.entries
+        if not self._formulation.reader.variables:
+            raise InputError(
+                "Nothing is left to choose. Put a cvxpy.Variable(pos=True) in some entry, or "
+                "analyse the fixed system with JumpSystem."
+            )
+        if goal.measure == "l1_gain" and not (entries.inputs and entries.outputs):
+            raise InputError(
+                "The gain needs a disturbance and a measured output. Give some subsystem G_w, "
+                "and some subsystem H_z."
+            )
+        if runaway := self._programs.runaway(self._programs.build(goal)):
+            raise InputError(
+                "There is no best design: nothing limits {} from {}, and it gains by going that "
+                "way. Bound it, or give it a cost.".format(*runaway)
+            )
+
+    def solve(self, goal: Goal) -> Design | geometric.Failure:
+        report_progress("Solving the geometric program")
+        return geometric.solve(
+            self._programs.build(goal), lambda solution, gap: self._checked(goal, solution, gap)
+        )
+
+    def why_infeasible(self, goal: Goal) -> str | None:
+        """Return the first of ever harder demands that cannot be met, if the solver can tell."""
+        cheapest = self.solve(Goal(None))
+        if cheapest == "infeasible":
+            return "The constraints contradict each other, whatever the goal. Loosen them."
+        if isinstance(cheapest, Design) and cheapest.cost > goal.budget:
+            return (
+                f"No design fits the budget {goal.budget:g}: the cheapest that the constraints "
+                f"allow costs {cheapest.cost:.6g}. Raise the budget."
+            )
+        fastest = self.solve(Goal("growth_rate", budget=goal.budget))
+        if not isinstance(fastest, Design):
+            return None
+        best = f"the best decay rate is {fastest.decay_rate:.6g}"
+        if goal.measure == "growth_rate":
+            if goal.limit is None or fastest.decay_rate >= -goal.limit:
+                return None
+            return (
+                f"No design reaches the decay rate {-goal.limit:g}: {best}. Ask for less, or "
+                "loosen the constraints."
+            )
+        if fastest.decay_rate <= 0:
+            advice = "Loosen the constraints" if goal.budget == math.inf else "Raise the budget"
+            return f"No design within the limits is stable, so none has a gain: {best}. {advice}."
+        calmest = None if goal.limit is None else self.solve(Goal("l1_gain"))
+        if isinstance(calmest, Design) and (calmest.l1_gain or 0.0) > (goal.limit or 0.0):
+            return (
+                f"No design reaches the gain {goal.limit:g}: the least gain is "
+                f"{calmest.l1_gain:.6g}. Allow more, or loosen the constraints."
+            )
+        return None
+
+    def _checked(self, goal: Goal, solution: FloatArray, gap: float) -> Design | None:
+        """Return the design if it meets the goal, judged from the user's own expressions."""
+        values = self._formulation.values(self._programs.unknowns(solution))
+        cost = sum(float(evaluate(part, values).sum()) for part in self._costs)
+        slack = _SLACK * sum(float(magnitude(part, values).sum()) for part in self._costs)
+        allowed = all(holds(constraint, values, _SLACK) for constraint in self._constraints)
+        if not (allowed and math.isfinite(cost) and cost <= goal.budget + slack):
+            return None
+        system = self._system(values)
+        stability, gain = system.stability(), None
+        reached = stability.growth_rate
+        if goal.measure == "l1_gain":
+            if not stability.stable:
+                return None
+            reached = gain = system.l1_gain().gain
+        if goal.limit is not None and reached > goal.limit:
+            return None
+        variables: dict[str, FloatArray] = {}
+        for variable, value in values.items():
+            name = variable.name()
+            variables[f"{name} ({len(variables)})" if name in variables else name] = value.copy()
+        return Design(
+            variables=variables,
+            cost=cost,
+            decay_rate=stability.decay_rate,
+            l1_gain=gain,
+            system=system,
+            gap=gap,
+            method="geometric program in logarithms, by Clarabel",
+            _values=values,
+        )
+
+    def _system(self, values: Mapping[Any, FloatArray]) -> JumpSystem:
+        entries = self._wiring.entries(lambda value, _: evaluate(value, values))
+        size = len(entries.states)
+        whole = dict(zip(self._modes, entries.matrices(discrete=self._discrete), strict=True))
+        inner, outer = slice(size), slice(size, None)
+        A, B, C, D = (
+            {mode: matrix[rows, columns] for mode, matrix in whole.items()}
+            for rows in (inner, outer)
+            for columns in (inner, outer)
+        )
+        chain = {"transition" if self._discrete else "generator": self._chain}
+        return JumpSystem(A, B, C, D, labels=entries.states, **chain)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,8 +13,12 @@ from netquell.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from netquell.files.nodes import NodeFile
     from netquell.networks.network import Network
     from netquell.networks.temporal import TemporalNetwork
+
+_LIMITS = ("max_bytes", "max_nodes", "max_depth")
+_FILE = ("header", "delimiter", "decimal", "encoding", "sheet", *_LIMITS)
 
 
 def _option(*flags: str, help: str, metavar: str | None = None, panel: str = "Network") -> Any:
@@ -60,6 +65,9 @@ class ReadOptions:
     layout: Annotated[
         str | None, _rare(help="What the table holds.", metavar="links|matrix|contacts")
     ] = None
+    missing: Annotated[
+        float | None, _rare(help="The weight of an empty or suppressed cell.", metavar="NUMBER")
+    ] = None
     header: Annotated[
         bool | None, _rare("--header/--no-header", help="Whether the first row names the columns.")
     ] = None
@@ -77,10 +85,17 @@ class ReadOptions:
     sheet: Annotated[
         str | None, _rare(help="The sheet of a workbook, or the file in a zip.", metavar="NAME")
     ] = None
-    max_bytes: Annotated[
-        int | None, _rare(help="The largest file, unpacked (default 2,000,000,000).")
+    nodes_sheet: Annotated[str | None, _rare(help="Likewise for --nodes.", metavar="NAME")] = None
+    node_column: Annotated[
+        str | None, _rare(help="The labels in the --nodes table.", metavar="COLUMN")
     ] = None
-    max_nodes: Annotated[int | None, _rare(help="The most nodes (default 20,000,000).")] = None
+    population: Annotated[
+        str | None, _rare(help="The populations in the --nodes table.", metavar="COLUMN")
+    ] = None
+    max_bytes: Annotated[
+        int | None, _rare(help="The largest file, unpacked (default 1,000,000,000).")
+    ] = None
+    max_nodes: Annotated[int | None, _rare(help="The most nodes (default 10,000,000).")] = None
     max_depth: Annotated[int | None, _rare(help="The deepest nesting (default 100).")] = None
 
     def network(self, path: Path | str) -> "Network":
@@ -88,14 +103,24 @@ class ReadOptions:
         return self.networks([path])[0]
 
     def networks(self, paths: Sequence[Path | str]) -> "tuple[Network, ...]":
-        """Read several networks, and put them on the same nodes in one order."""
+        """Read several networks, and put them on the same nodes in one order.
+
+        A list of timestamped contacts raises `netquell.files.columns.ContactListError`.
+        """
         from netquell.files.network import read_network
+        from netquell.networks.commuting import commuting
         from netquell.networks.temporal import on_same_nodes
 
-        if self.home_share is not None and not self.commuting:
-            raise InputError("--home-share applies to commuters. Add --commuting, or leave it out.")
-        options = self._given("directed", "rows", "source", "target", "weight", "layout")
-        return on_same_nodes([read_network(path, **options) for path in paths])
+        self._check(paths)
+        options = self._given("directed", "rows", "source", "target", "weight", "layout", "missing")
+        if self.commuting:
+            options.setdefault("directed", True)  # Commuters go from home to work.
+        found = [read_network(path, **options, **self._given(*_FILE)) for path in paths]
+        networks = on_same_nodes(found)
+        if not self.commuting:
+            return networks
+        people = self.node_table(networks[0])["population"]
+        return tuple(commuting(flows, people, self.home_share or 0) for flows in networks)
 
     def contacts(
         self, path: Path | str, *, window: float = 3600, duration: float = 20
@@ -103,7 +128,24 @@ class ReadOptions:
         """Read timestamped contacts into windows; both lengths are in seconds."""
         from netquell.files.contacts import read_contacts
 
-        return read_contacts(path, window=window, duration=duration)
+        unfit = [*self._given("rows", "weight", "missing")]
+        unfit += [name for name in ("directed", "commuting") if getattr(self, name)]
+        if unfit:
+            raise InputError(f"--{unfit[0]} does not apply to a list of contacts. Leave it out.")
+        self._check([path])
+        options = self._given("source", "target", "date_format", *_FILE)
+        return read_contacts(path, window, duration, time=self.time_column, **options)
+
+    def matrix(self, path: Path | str, *, main: bool = True) -> "pd.DataFrame":
+        """Read a small square matrix of any sign, such as a system's A or a generator.
+
+        It is never transposed. Its index and its columns hold the file's labels, in one order, or
+        0 to n - 1. Give ``main=False`` for a file beside the networks, which flags such as --sheet
+        do not describe.
+        """
+        from netquell.files.network import read_square
+
+        return read_square(path, **self._given(*(_FILE if main else _LIMITS)))
 
     def node_table(self, network: "Network | TemporalNetwork") -> "pd.DataFrame":
         """Return the --nodes table in node order; without that option it has no columns.
@@ -111,11 +153,36 @@ class ReadOptions:
         Columns are floats, named as the Python arguments: beta, delta, beta_min, delta_max,
         beta_cost, delta_cost, exposure, population, initial, latitude and longitude, or x and y.
         A value that the file leaves out is NaN; population is complete or absent. With a
-        population, the costs default to per head.
+        population, the costs default to per head. ``attrs["notes"]`` says how it was read.
         """
         import pandas as pd
 
-        return pd.DataFrame(index=network.labels)
+        if self.nodes is None:
+            return pd.DataFrame(index=network.labels)
+        return self._node_file.for_model(network.labels, commuting=self.commuting)
+
+    @cached_property
+    def _node_file(self) -> "NodeFile":
+        """The table, read once, since standard input cannot be read again."""
+        from netquell.files.nodes import NodeFile
+        from netquell.files.options import begin
+
+        assert self.nodes is not None
+        reading = begin({"sheet": self.nodes_sheet, **self._given(*_LIMITS)})
+        reading.likely_encoding, reading.likely_decimal = self.encoding, self.decimal
+        reading.sheet_flag = "--nodes-sheet"
+        return NodeFile(self.nodes, reading, self.node_column, self.population)
+
+    def _check(self, paths: Sequence[Path | str]) -> None:
+        if self.home_share is not None and not self.commuting:
+            raise InputError("--home-share applies to commuters. Add --commuting, or leave it out.")
+        if self.nodes is None and self.commuting:
+            raise InputError("--commuting needs populations. Give them with --nodes FILE.")
+        if self.nodes is None and (idle := self._given("nodes_sheet", "node_column", "population")):
+            flag = next(iter(idle)).replace("_", "-")
+            raise InputError(f"--{flag} describes the table of nodes. Add --nodes FILE.")
+        if [*map(str, paths), str(self.nodes)].count("-") > 1:
+            raise InputError("Standard input can stand for one file only. Name the others.")
 
     def _given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

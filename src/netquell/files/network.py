@@ -1,28 +1,190 @@
-"""Read a network from a file."""
+"""Read a network from a file of any form."""
 
-from typing import Any
+from typing import Literal, Unpack
 
+import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from netquell.networks.network import Network, with_notes
+from netquell.errors import InputError
+from netquell.files.arrays import MATRIX_MARKET, read_arrays, read_matrix_market
+from netquell.files.columns import Chosen
+from netquell.files.contacts import counted_contacts
+from netquell.files.edge_list import announces_links, read_links
+from netquell.files.gml import GML, read_gml
+from netquell.files.graphml import GRAPHML, read_graphml
+from netquell.files.matrix import matrix_shape, read_matrix
+from netquell.files.opening import text_table
+from netquell.files.options import FileOptions, Reading, begin
+from netquell.files.pajek import PAJEK, read_pajek
+from netquell.files.source import Source, load
+from netquell.files.table import Table
+from netquell.files.text import as_utf8
+from netquell.files.totals import without_totals
+from netquell.files.workbook import read_workbook
+from netquell.networks.links import Links, Parts, is_symmetric, summed, symmetrised
+from netquell.networks.network import Network, assemble, check_orientation, with_notes
+from netquell.networks.notes import counted
+from netquell.networks.values import number
+from netquell.numerics.limits import require_dense
+from netquell.progress import report_progress
+
+_GRAPH_FORMATS = ((GRAPHML, read_graphml), (GML, read_gml), (PAJEK, read_pajek))
+_START = 1 << 16
 
 
-def read_network(path: Any, **options: Any) -> Network:
-    """Read a plain edge list or a bare matrix."""
-    with open(path, encoding="latin-1") as file:
-        first = next(line for line in file if line[0] not in "#%")
-    frame = pd.read_csv(
-        path, sep="," if "," in first else r"\s+", header=None, dtype=str, comment="#"
-    )
-    if frame.shape[0] == frame.shape[1] > 3:
-        labels = [str(i) for i in range(len(frame))]
-        return Network(frame.to_numpy(dtype=float), labels, options.get("rows") or "source")
-    if frame.shape[1] > 2 and pd.isna(pd.to_numeric(frame.iloc[0, 2], errors="coerce")):
-        frame = frame.iloc[1:]
-    codes, labels = pd.factorize(frame[[0, 1]].to_numpy().ravel())
-    weights = frame[2].astype(float) if frame.shape[1] > 2 else [1.0] * len(frame)
-    matrix = sp.csr_array((weights, (codes[::2], codes[1::2])), shape=(len(labels),) * 2)
-    if options.get("directed") is not True and not sp.triu(matrix.multiply(matrix.T), 1).nnz:
-        matrix = matrix + matrix.T - sp.diags_array(matrix.diagonal())
-    return with_notes(Network(matrix, labels), ["The file was read as a list of links."])
+def read_network(
+    path: Source,
+    directed: bool | None = None,
+    rows: Literal["source", "target"] | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    weight: str | int | None = None,
+    *,
+    layout: Literal["links", "matrix", "contacts"] | None = None,
+    missing: float | None = None,
+    **options: Unpack[FileOptions],
+) -> Network:
+    """Read a network, and record each decision in its ``notes``.
+
+    The form is found from the contents: a list of links or a matrix, as delimited text or xlsx;
+    Matrix Market, GraphML, GML, Pajek, npz or npy; each also inside gz, bz2, xz, zip or tar.
+    Labels are text. A guess raises `AssumptionWarning`, and real doubt raises `InputError`.
+
+    Args:
+        path: A path, an open file, or "-" for standard input.
+        directed: Whether links act one way. By default a file that declares it is believed, and
+            a list is directed if some pair is listed both ways.
+        rows: Whether the rows of a matrix are the sources, as by default, or the targets.
+        source: The column where links start, by its heading or by its number from 1.
+        target: The column where links end.
+        weight: The column or attribute with the weights; "none" counts each row as 1.
+        layout: What a table holds. "contacts" counts the timestamped contacts of each pair.
+        missing: The weight of a cell that is empty or suppressed, such as ".." or "<5".
+        **options: `header`, `delimiter`, `decimal`, `encoding`, `sheet`, and the limits
+            `max_bytes`, `max_nodes` and `max_depth`.
+    """
+    check_orientation("source" if rows is None else rows, directed)
+    if layout not in (None, "links", "matrix", "contacts"):
+        raise InputError(f'layout is {layout!r}. Give "links", "matrix" or "contacts".')
+    missing = None if missing is None else number(missing, "missing", "non-negative")
+    reading, chosen = begin(options), Chosen(source, target, weight)
+    directed = None if directed is None else bool(directed)
+    report_progress("Reading the network")
+    data, kind = load(path, reading)
+    data = as_utf8(data, reading) if kind == "text" else data
+    start = data[:_START] if kind == "text" else b""
+    graph = next((read for pattern, read in _GRAPH_FORMATS if pattern.match(start)), None)
+    if graph is not None:
+        _refuse(reading, "a graph format", rows=rows, source=source, target=target)
+        parts = graph(data, reading).parts(weight, directed, missing)
+    elif kind == "arrays" or MATRIX_MARKET.match(start):
+        _refuse(reading, "a matrix", source=source, target=target)
+        entries, declared = _entries(data, reading, signed=False)
+        parts = _oriented(entries, reading, rows, directed, weight, declared=declared)
+    else:
+        table = read_workbook(data, reading) if kind == "workbook" else text_table(data, reading)
+        parts = _from_table(table, layout, chosen, rows, directed, missing)
+    network = assemble(parts.matrix, parts.labels, directed=parts.directed)
+    return with_notes(network, reading.notes.announce())
+
+
+def read_square(path: Source, **options: Unpack[FileOptions]) -> pd.DataFrame:
+    """Return a small square matrix of any sign as it is written; columns follow their labels."""
+    reading = begin(options)
+    data, kind = load(path, reading)
+    data = as_utf8(data, reading) if kind == "text" else data
+    if kind == "arrays" or (kind == "text" and MATRIX_MARKET.match(data[:_START])):
+        entries = _entries(data, reading, signed=True)[0]
+    else:
+        table = read_workbook(data, reading) if kind == "workbook" else text_table(data, reading)
+        shape = matrix_shape(table, sure=True)
+        assert shape is not None
+        entries = read_matrix(table, shape, sure=False, signed=True)
+    require_dense(len(entries.labels), f"The matrix in {reading.notes.name}")
+    reading.notes.announce()
+    return pd.DataFrame(summed(entries).toarray(), entries.labels, entries.labels)
+
+
+def _entries(data: bytes, reading: Reading, *, signed: bool) -> tuple[Links, bool]:
+    if MATRIX_MARKET.match(data[:_START]):
+        return read_matrix_market(data, reading, signed=signed)
+    return read_arrays(data, reading, signed=signed), False
+
+
+def _refuse(reading: Reading, what: str, **options: object) -> None:
+    """Refuse options that would have no effect, since whoever gives one expects another form."""
+    for name, value in options.items():
+        if value is not None:
+            raise reading.notes.error(f"--{name} does not apply to {what}. Leave it out.")
+
+
+def _from_table(
+    table: Table,
+    layout: str | None,
+    chosen: Chosen,
+    rows: str | None,
+    directed: bool | None,
+    missing: float | None,
+) -> Parts:
+    reading, shape = table.reading, None
+    named = any(choice is not None and str(choice).lower() != "none" for choice in chosen)
+    if layout == "matrix" or (layout is None and not named and not announces_links(table)):
+        small = len(table) <= 4 and table.width <= 3 and "source" not in table.row(0)
+        square = small and len(table) - table.width in (0, 1)
+        shape = matrix_shape(table, sure=layout == "matrix" or (rows is not None and square))
+    if shape is not None:
+        _refuse(reading, "a matrix", source=chosen.source, target=chosen.target)
+        entries = read_matrix(table, shape, sure=layout == "matrix", missing=missing)
+        entries = without_totals(entries, reading.notes)
+        return _oriented(entries, reading, rows, directed, chosen.weight)
+    if rows == "target":
+        raise table.error(
+            "--rows applies to a matrix, and this is a list. To turn its links round, "
+            "name the columns with --source and --target."
+        )
+    if layout == "contacts":
+        return counted_contacts(table, chosen, directed)
+    return read_links(table, chosen, directed, missing)
+
+
+def _oriented(
+    entries: Links,
+    reading: Reading,
+    rows: str | None,
+    directed: bool | None,
+    weight: str | int | None,
+    *,
+    declared: bool = False,
+) -> Parts:
+    """Return the network of a matrix; `declared` says that the file calls it symmetric."""
+    notes, matrix = reading.notes, summed(entries)
+    if repeats := len(entries.weights) - matrix.nnz:
+        notes.note(f"Summed {counted(repeats, 'repeated link')} with the first of the pair.")
+    if not np.isfinite(matrix.data).all():
+        raise notes.error("repeated entries add up to infinity. Give them in a larger unit.")
+    matrix.eliminate_zeros()
+    if weight is not None and str(weight).lower() == "none":
+        matrix.data[:] = 1
+        notes.note("Every link has weight 1, as asked.")
+    else:
+        _refuse(reading, "a matrix", weight=weight)
+    if declared or is_symmetric(matrix):
+        notes.note("The matrix is symmetric, so links act both ways.")
+        return Parts(matrix, entries.labels, bool(directed))
+    half = not sp.triu(matrix, 1).nnz or not sp.tril(matrix, -1).nnz
+    if directed is False and half:
+        notes.note("The matrix has one triangle, which was mirrored, as asked.")
+        return Parts(sp.csr_array(matrix.maximum(matrix.T)), entries.labels, False)
+    if directed is False:
+        return Parts(symmetrised(matrix, entries.labels, notes), entries.labels, False)
+    if rows is None:
+        mirror = " If it is half of a symmetric one, add --undirected." if half else ""
+        notes.guess(
+            "The matrix is not symmetric, and its rows were taken as the sources, as in an "
+            "origin-destination table. If rows are those who are infected, as in a contact "
+            f'matrix, add --rows target (rows="target"); --rows source confirms.{mirror}'
+        )
+    else:
+        notes.note(f"The rows of the matrix are the {rows}s, as asked.")
+    return Parts(matrix.T.tocsr() if rows == "target" else matrix, entries.labels, True)

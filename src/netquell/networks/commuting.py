@@ -8,7 +8,8 @@ import pandas as pd
 import scipy.sparse as sp
 
 from netquell.errors import InputError
-from netquell.networks.network import Network, as_network, by_source, with_notes
+from netquell.networks.links import MIRRORED
+from netquell.networks.network import Network, by_source, with_notes
 from netquell.networks.notes import Notes, quoted
 from netquell.networks.values import PerNode, number, per_node
 from netquell.numerics.arrays import FloatArray, Sparse
@@ -31,7 +32,13 @@ def commuting(flows: Any, population: PerNode | pd.DataFrame, home_share: float 
         population: Residents by node, or a table from `read_nodes`. It may name further places.
         home_share: The share of time that everybody spends where they live.
     """
-    network, notes = as_network(flows), Notes()
+    network = flows if isinstance(flows, Network) else Network(flows, directed=True)
+    notes = Notes()
+    if any(MIRRORED in note for note in network.notes):
+        raise InputError(
+            "These flows were listed one way and read as undirected, which would double the "
+            "commuters. Read them with directed=True, or with directed=False if that is meant."
+        )
     at_home = number(home_share, "home_share", "between 0 and 1")
     people = per_node(_of(population, network.labels), network.labels, "population", "positive")
     shares = _day_shares(network, people, notes)
@@ -65,9 +72,13 @@ def _of(population: Any, labels: pd.Index) -> Any:
         population = population.get("population", population.iloc[:, 0])
     if isinstance(population, Mapping):
         population = pd.Series(list(population.values()), pd.Index(population, tupleize_cols=False))
-    if isinstance(population, pd.Series) and labels.isin(population.index).all():
-        return population[population.index.isin(labels)]
-    return population
+    if not isinstance(population, pd.Series):
+        return population
+    # A file gives its labels as text, and a matrix without labels counts its nodes.
+    keys, names = (pd.Index([str(label) for label in part]) for part in (population.index, labels))
+    if not names.isin(keys).all() or keys[keys.isin(names)].has_duplicates or names.has_duplicates:
+        return population
+    return population.set_axis(keys)[names].to_numpy()
 
 
 def _day_shares(network: Network, people: FloatArray, notes: Notes) -> Sparse:
@@ -78,8 +89,8 @@ def _day_shares(network: Network, people: FloatArray, notes: Notes) -> Sparse:
     if leaving[worst] > 1 + 1e-9:
         raise InputError(
             f"{leaving[worst] * people[worst]:,.10g} commuters leave "
-            f"{quoted(network.labels[worst])}, which has {people[worst]:,.10g} residents. Give both "
-            "in people on one day, with flows from home to work (see --rows and --source)."
+            f"{quoted(network.labels[worst])}, which has {people[worst]:,.10g} residents. Give "
+            "both in people on one day, with flows from home to work (see --rows and --source)."
         )
     if listed.max() > 1.01:
         notes.guess(

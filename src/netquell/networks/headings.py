@@ -40,6 +40,31 @@ _SHORT: dict[str, Role] = {
 _END = re.compile(r"(?:node|vertex|id|person|agent|user|ind|individual|tag|p|n|v)(?:id)?([12ab])")
 _NAMING = vocabulary("id zip key index")
 
+_NODE_COLUMNS = {
+    "label": "node nodes label id nodeid name code vertex",
+    "beta": "beta β infectionrate transmissionrate",
+    "delta": "delta δ recoveryrate",
+    "beta_min": "betamin minbeta",
+    "delta_max": "deltamax maxdelta",
+    "beta_cost": "betacost costbeta preventioncost",
+    "delta_cost": "deltacost costdelta treatmentcost",
+    "exposure": "exposure",
+    "initial": "initial initialstate initialprevalence prevalence x0 p0",
+    "population": "population pop inhabitants residents people persons einwohner bevolkerung "
+    "inwoners habitants poblacion popolazione befolkning folkmangd",
+    "latitude": "latitude lat",
+    "longitude": "longitude lon lng long",
+    "x": "x",
+    "y": "y",
+}
+_NODE_ROLES = {word: name for name, text in _NODE_COLUMNS.items() for word in text.split()}
+NODE_COLUMNS = tuple(_NODE_COLUMNS)[1:]
+_TOTAL = re.compile(
+    r"(?:(?:grand|row|column|col|sub) ?)?(?:totals?|total[tei]|totaal|insgesamt|gesamt|summ[ae]"
+    r"|zusammen|ensemble|razem|celkem|yhteensa|i alt)(?: .*)?|.* total"
+)
+_ALL = re.compile(r"(?:sum|all|alle|both|overall|tot)(?: .*)?|t|(?:men|males?) and (?:wo|fe)m\w+")
+
 
 def words(heading: object) -> list[str]:
     """Split a heading into plain lower-case words, at punctuation and in camelCase."""
@@ -78,3 +103,25 @@ def likely_weights(headings: list[str]) -> list[int]:
         [found is None for found in roles],
     )
     return next(([i for i, fits in enumerate(tier) if fits] for tier in tiers if any(tier)), [])
+
+
+def node_role(heading: object) -> str | None:
+    """Return the standard name of a column in a table of nodes, or "label", if it has one."""
+    plain = re.sub(r"[(\[].*", "", str(heading)[:200])  # Units stand in brackets.
+    parts = words(plain)
+    found = _NODE_ROLES.get("".join(parts))
+    core = re.sub(
+        r"^(?:total|resident)|(?:total|size|estimate)?(?:(?:19|20)\d\d)?$", "", "".join(parts)
+    )
+    return found or ("population" if _NODE_ROLES.get(core) == "population" else None)
+
+
+def says_total(label: str) -> bool:
+    """Return whether a label is a word for a total, such as "Total" or "Insgesamt"."""
+    return bool(_TOTAL.fullmatch(" ".join(words(label))))
+
+
+def may_say_total(label: str) -> bool:
+    """Return whether a label could be a total, though "ALL" and "SUM" are also airports."""
+    plain = " ".join(words(label))
+    return bool(_TOTAL.fullmatch(plain) or _ALL.fullmatch(plain))

@@ -7,7 +7,9 @@ import pandas as pd
 import scipy.sparse as sp
 
 from netquell.networks.notes import Notes, counted, quoted
-from netquell.numerics.arrays import FloatArray, IntArray, Sparse
+from netquell.numerics.arrays import BoolArray, FloatArray, IntArray, Sparse
+
+MIRRORED = "No pair is listed in both directions, so every link was taken to act both ways."
 
 
 class Links(NamedTuple):
@@ -56,6 +58,19 @@ def summed(links: Links) -> Sparse:
     kind = np.int32 if max(size, 2 * len(links.weights)) < 2**31 else np.int64
     ends = (links.sources.astype(kind, copy=False), links.targets.astype(kind, copy=False))
     return sp.csr_array((links.weights, ends), shape=(size, size))
+
+
+def with_both_ways(links: Links, undirected: BoolArray, notes: Notes) -> Links:
+    """Return a list that mixes directed and undirected links as a directed one."""
+    if not undirected.any():
+        return links
+    notes.note(
+        f"Among the directed links are {undirected.sum():,} undirected, which act both ways."
+    )
+    sources, targets, weights, labels = links
+    back = undirected & (sources != targets)
+    ends = np.r_[sources, targets[back]], np.r_[targets, sources[back]]
+    return Links(*ends, np.r_[weights, weights[back]], labels)
 
 
 def from_links(
@@ -125,8 +140,8 @@ def _note_direction(
         notes.note(f"Links {meaning[True]}, as listed, since some pairs are listed both ways.")
     elif matters:
         notes.guess(
-            "No pair is listed in both directions, so every link was taken to act both ways. "
-            "If links run one way only, add --directed (directed=True); --undirected confirms."
+            f"{MIRRORED} If links run one way only, add --directed (directed=True); "
+            "--undirected confirms."
         )
 
 

@@ -23,7 +23,8 @@ class Network:
     """Nodes with labels, and links with non-negative weights.
 
     A link ``source -> target`` means that the source acts on the target: it infects it, or is
-    heard by it. Networks are equal when their labels, in order, direction and weights are.
+    heard by it. Networks are equal when their direction, weights and labels are; labels are
+    compared in order and as text, since that is what a file keeps.
 
     Args:
         data: A square array, a sparse matrix, a NetworkX graph (with weights in the attribute
@@ -92,8 +93,9 @@ class Network:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
-        alike = self._directed == other._directed and self._labels.equals(other._labels)
-        return bool(alike) and same_entries(self._matrix, other._matrix)
+        alike = self._directed == other._directed and same_entries(self._matrix, other._matrix)
+        mine, theirs = self._labels, other._labels
+        return alike and (mine.equals(theirs) or [*map(str, mine)] == [*map(str, theirs)])
 
     def __hash__(self) -> int:
         links = self._matrix

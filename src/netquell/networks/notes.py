@@ -14,6 +14,7 @@ class Notes:
 
     def __init__(self, name: str = "") -> None:
         self.name = name
+        self.unit = "line"
         self._sentences: dict[str, bool] = {}
 
     def note(self, sentence: str) -> None:
@@ -26,7 +27,7 @@ class Notes:
 
     def error(self, sentence: str, line: int | None = None) -> InputError:
         """Return the error for a fault, with the file and the line where they are known."""
-        place = ", ".join(filter(None, [self.name, f"line {line}" if line else ""]))
+        place = ", ".join(filter(None, [self.name, f"{self.unit} {line}" if line else ""]))
         return InputError(f"{place}: {sentence}" if place else sentence[0].upper() + sentence[1:])
 
     def announce(self) -> tuple[str, ...]:

@@ -114,6 +114,8 @@ def on_same_nodes(networks: Iterable[Any]) -> tuple[Network, ...]:
     given = tuple(as_network(network) for network in networks)
     if not given:
         raise InputError("There are no networks. Give at least one.")
+    if len({pd.api.types.is_integer_dtype(network.labels) for network in given}) > 1:
+        given = tuple(map(_with_text_labels, given))
     labels = given[0].labels
     for place, network in enumerate(given, start=1):
         own = network.labels
@@ -139,6 +141,14 @@ def on_same_nodes(networks: Iterable[Any]) -> tuple[Network, ...]:
             "A node has no links in a network that lacks it."
         )
     return tuple(on_labels(network, labels) for network in given)
+
+
+def _with_text_labels(network: Network) -> Network:
+    """Let node 0 of a bare matrix meet node "0" of a list."""
+    if not pd.api.types.is_integer_dtype(network.labels):
+        return network
+    twin = assemble(by_source(network), network.labels.astype(str), directed=network.directed)
+    return with_notes(twin, network.notes)
 
 
 def on_labels(network: Network, labels: pd.Index) -> Network:

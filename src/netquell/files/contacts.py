@@ -1,0 +1,202 @@
+"""Read timestamped contacts."""
+
+from typing import NamedTuple, Unpack
+
+import numpy as np
+
+from netquell.files.columns import Chosen, end_columns, free_columns, headed, is_time, overlap
+from netquell.files.labels import link_ends
+from netquell.files.numbers import mostly_numbers, numbers
+from netquell.files.opening import read_table
+from netquell.files.options import FileOptions, begin
+from netquell.files.source import Source
+from netquell.files.table import Table
+from netquell.files.times import seconds
+from netquell.files.totals import without_total_rows
+from netquell.files.windows import in_windows
+from netquell.networks.headings import role, words
+from netquell.networks.links import Links, Parts, from_links
+from netquell.networks.notes import counted
+from netquell.networks.temporal import TemporalNetwork, with_temporal_notes
+from netquell.networks.values import number
+from netquell.numerics.arrays import FloatArray
+from netquell.progress import report_progress
+
+_OPENS = {"start", "begin", "onset", "starttime", "begintime", "timestart", "tstart", "startdate"}
+_CLOSES = {"end", "stop", "terminus", "endtime", "stoptime", "timeend", "tend", "enddate"}
+_UNITS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+
+
+class _Columns(NamedTuple):
+    time: list[int]
+    ends: tuple[int, int]
+    end_time: int | None
+    duration: int | None
+
+
+def read_contacts(
+    path: Source,
+    window: float = 3600,
+    duration: float = 20,
+    *,
+    start: float | None = None,
+    time: str | int | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    date_format: str | None = None,
+    **options: Unpack[FileOptions],
+) -> TemporalNetwork:
+    """Read rows of a time and two people into undirected networks, one for each window.
+
+    A weight is the share of the window that the pair spent in contact: contacts that overlap
+    count once, and one that crosses into the next window is split. Empty windows are kept.
+
+    Args:
+        path: Delimited text or xlsx, packed or not; an open file; or "-" for standard input.
+            Times are seconds, UNIX times, clock times, or dates with times.
+        window: The length of a window, in seconds.
+        duration: How many seconds a contact lasts from its time on, unless the file has a column
+            "duration" or "end".
+        start: When the first window opens, in seconds; by default at the first contact.
+        time: The column of the times, by its heading or by its number from 1.
+        source: The column of one person.
+        target: The column of the other.
+        date_format: How dates are written, as in "%d/%m/%Y %H:%M".
+        **options: As for `read_network`.
+    """
+    window, duration = (
+        number(window, "window", "positive"),
+        number(duration, "duration", "positive"),
+    )
+    start = None if start is None else number(start, "start")
+    reading = begin(options)
+    report_progress("Reading the contacts")
+    table = headed(read_table(path, reading), [time, source, target])
+    columns = _columns(table, Chosen(source, target), time)
+    table = without_total_rows(table, columns.ends)
+    links = _pairs(table, columns)
+    opens = seconds(table, columns.time, date_format)
+    lengths = _lengths(table, columns, opens, duration, date_format)
+    if start is not None and start > opens.min():
+        raise table.error(
+            f"this contact is at {opens.min():.15g}, before the start. Give an earlier start.",
+            int(opens.argmin()),
+        )
+    start = float(opens.min()) if start is None else start
+    networks = in_windows(links._replace(weights=lengths), opens - start, window, reading)
+    temporal = TemporalNetwork(networks, window=window, start=start)
+    return with_temporal_notes(temporal, reading.notes.announce())
+
+
+def counted_contacts(table: Table, chosen: Chosen, directed: bool | None) -> Parts:
+    """Return the network whose weights count the rows of each pair."""
+    if chosen.weight is not None and str(chosen.weight).lower() != "none":
+        raise table.error("--layout contacts counts rows. Leave out --weight, or the layout.")
+    table = headed(table, chosen)
+    columns = _columns(table, chosen, None)
+    table = without_total_rows(table, columns.ends)
+    table.reading.notes.note("A weight is the number of contacts, whatever their times.")
+    links = _pairs(table, columns)
+    return from_links(links, table.reading.notes, directed=bool(directed), separate=True)
+
+
+def _pairs(table: Table, columns: _Columns) -> Links:
+    notes = table.reading.notes
+    notes.note(
+        f"Each of {counted(len(table), 'row')} is a contact between "
+        f"{table.names(list(columns.ends))}, at the time in {table.names(columns.time)}."
+    )
+    used = [*columns.time, *columns.ends, columns.end_time, columns.duration]
+    if unused := free_columns(table, used):
+        weights = [i for i in unused if table.header and role(table.header[i]) == "weight"]
+        record = notes.guess if weights else notes.note
+        record(f"Nothing was read from {table.names(unused)}: every contact counts alike.")
+    sources, targets, labels = link_ends(table, *columns.ends)
+    return Links(sources, targets, np.ones(len(table)), labels)
+
+
+def _columns(table: Table, chosen: Chosen, time: str | int | None) -> _Columns:
+    if table.width < 3:
+        raise table.error(
+            f"a contact needs a time and two people, but there are only {table.width} columns. "
+            "If the file has no times, read it as a network; else check --delimiter."
+        )
+    named = [table.find(name, "--source or --target") for name in chosen[:2] if name is not None]
+    free = free_columns(table, named)
+    headings = {place: words(table.header[place]) if table.header else [] for place in free}
+    opens = [place for place in free if "".join(headings[place]) in _OPENS]
+    closes = [place for place in free if "".join(headings[place]) in _CLOSES]
+    lasts = [place for place in free if "duration" in headings[place]]
+    free = [place for place in free if place not in closes + lasts]
+    if time is not None:
+        times = [table.find(time, "--time-column")]
+    else:
+        times = opens[:1] or _time_columns(table, free, len(named))
+    ends = end_columns(table, chosen, [*times, *closes, *lasts])
+    return _Columns(times, ends, next(iter(closes), None), next(iter(lasts), None))
+
+
+def _time_columns(table: Table, free: list[int], named: int) -> list[int]:
+    samples = {place: table.columns[place].sample for place in free}
+    headed = [place for place in free if table.header and role(table.header[place]) == "time"]
+    found = headed or [place for place in free if is_time(samples[place])]
+    if len(found) == 2:
+        date, clock = sorted(found, key=lambda place: ":" in samples[place][0])
+        if ":" in samples[clock][0][:3] and ":" not in samples[date][0]:
+            return [date, clock]
+    if len(found) == 1 or (headed and len(found) == 2 and mostly_numbers(samples[found[0]])):
+        return found[:1]
+    numeric = [place for place in free[: 3 - named] if mostly_numbers(samples[place])]
+    if table.header is not None:
+        numeric = [
+            i for i in numeric if role(table.header[i]) not in ("source", "target", "weight")
+        ]
+    if len(numeric) == 1 and not found:
+        return numeric
+    if len(numeric) == 3 and not found:
+        first, second, third = numeric
+        early, late = overlap(table, second, third), overlap(table, first, second)
+        if early < 2 * late and late < 2 * early or not early + late:
+            table.reading.notes.guess(
+                f"The times were taken from {table.name(first)}. Choose with --time-column."
+            )
+        return [third if late >= 2 * early and late else first]
+    raise table.error(
+        f"it is not clear which of {table.names(found or free)} holds the times. "
+        "Name it with --time-column (time)."
+    )
+
+
+def _lengths(
+    table: Table, columns: _Columns, opens: FloatArray, duration: float, date_format: str | None
+) -> FloatArray:
+    notes = table.reading.notes
+    if columns.end_time is not None:
+        lengths = seconds(table, [columns.end_time], date_format) - opens
+        if (lengths < 0).any():
+            raise table.error("this contact ends before it starts. Fix it.", int(lengths.argmin()))
+        notes.note(f"Each contact lasts until the time in {table.name(columns.end_time)}.")
+    elif columns.duration is not None and table.header is not None:
+        parts = words(table.header[columns.duration])
+        unit = "".join(part for part in parts if part not in ("contact", "duration", "in"))
+        if unit not in _UNITS:
+            raise table.error(
+                f"the unit of {table.name(columns.duration)} is not clear. Give seconds, minutes "
+                'or hours, under a heading such as "duration (min)".'
+            )
+        lengths = _UNITS[unit] * numbers(table, [columns.duration], "the duration")[:, 0]
+        notes.note(f"Contacts last as {table.name(columns.duration)} says, in {unit or 'seconds'}.")
+    else:
+        notes.note(f"Each contact lasts {duration:g} seconds from its time on.")
+        steps = np.diff(np.unique(opens))
+        if len(steps) > 10 and np.median(steps) == steps.min() != duration:
+            notes.guess(
+                f"Times are {steps.min():g} apart, but each contact was taken to last "
+                f"{duration:g} seconds. If it lasts a whole step, give --duration {steps.min():g}."
+            )
+        return np.full(len(table), duration)
+    if instants := np.count_nonzero(lengths == 0):
+        notes.guess(
+            f"{counted(instants, 'contact')} of no length got {duration:g} seconds. See --duration."
+        )
+    return np.where(lengths > 0, lengths, duration)

@@ -1,0 +1,300 @@
+"""From delimited text to a table."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from netquell.files.framing import BLANKS, HEAD_ROWS, Frame, finished, frame, gathered
+from netquell.files.framing import names_columns as known_headings
+from netquell.files.numbers import is_number
+from netquell.files.options import Reading
+from netquell.files.table import Column, Record, Table
+from netquell.files.text import line_at
+from netquell.networks.notes import counted, quoted
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+BULK_BYTES = 200_000
+_HEAD_BYTES = 1 << 18
+_WIDEST_BYTES = 120
+_SPREADSHEET_ERROR = rb"(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)"
+_COMMENT = rb"[ \t]*+(?:#(?!" + _SPREADSHEET_ERROR + rb")|%|//)[^\n]*+"
+_QUOTED_CELL = rb'(?<![^\n,;|\t ])"(?:[^"]++|"")*+"'
+_ATTRIBUTES = re.compile(rb"[ ,;\t]\{(?:'[^\n]*)?\}[ \t]*$", re.MULTILINE)
+
+
+def read_delimited(data: bytes, reading: Reading) -> Table:
+    """Return the table in a text that `as_utf8` has prepared."""
+    notes, delimiter = reading.notes, reading.delimiter
+    if declared := re.match(rb'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', data, re.IGNORECASE):
+        data, delimiter = data[declared.end() :], delimiter or declared[1].decode(errors="ignore")
+    data = _without_attributes(data, reading)
+    delimiter = delimiter or _sniffed(data, reading)
+    notes.note(f"The cells are separated by {DELIMITERS.get(delimiter, quoted(delimiter))}.")
+    data, comments = _without_comments(data, delimiter, reading)
+    if delimiter == " ":
+        data = _with_plain_spaces(data)
+    records = partial(_records, data, delimiter, reading)
+    head = _head(records())
+    top = frame(head, reading, delimiter)
+    table = _bulk(data, head, top, reading, delimiter) or gathered(records, top, reading, delimiter)
+    if b'"' in data:
+        _check_quotes(data, table)
+    return replace(table, comments=comments, header=_commented_header(comments, table))
+
+
+def read_fixed(data: bytes, reading: Reading, first_line: int = 1) -> Table | None:
+    """Return the rows of a format that has cells between spaces, and no titles or footnotes."""
+    data = b"\n" * (first_line - 1) + data
+    if b"%" in data or b"#" in data:
+        data = re.sub(rb"(?m)^" + _COMMENT, b"", data)
+    data = _with_plain_spaces(data)
+    records = partial(_records, data, " ", reading)
+    head = _head(records())
+    if not head:
+        return None
+    top = Frame(head[0], 1, [])
+    table = _bulk(data, head, top, reading, " ") or gathered(records, top, reading, " ")
+    return replace(table, decimal=reading.decimal or ".")
+
+
+def _with_plain_spaces(data: bytes) -> bytes:
+    if b"\t" in data and b'"' in data:
+        return re.sub(_QUOTED_CELL + rb"|\t", lambda m: b" " if m[0] == b"\t" else m[0], data)
+    return data.replace(b"\t", b" ")
+
+
+def _head(records: Iterator[Record]) -> list[Record]:
+    head, cells = [], 0
+    for record in islice(records, HEAD_ROWS):
+        head.append(record)
+        cells += len(record[1])
+        if cells > 50_000 and len(head) > 5:
+            break
+    return head
+
+
+def _records(data: bytes, delimiter: str, reading: Reading) -> Iterator[Record]:
+    """Yield the rows that are not blank."""
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="\n")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if "".join(cells).strip(BLANKS):
+                yield line, cells[:-1] if delimiter == " " and not cells[-1] else cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise reading.notes.error(
+            f"a cell runs on for over {csv.field_size_limit():,} characters. "
+            "Close its quotes, or name the right --delimiter.",
+            line,
+        ) from None
+
+
+def _sniffed(data: bytes, reading: Reading) -> str:
+    """Choose the delimiter that gives the most rows the same number of cells."""
+    start = re.match(rb"(?:(?:" + _COMMENT + rb"|[ \t]*+)\n)*+", data)
+    begin = start.end() if start and start.end() < len(data) else 0
+    end = data.find(b"\n", begin + _HEAD_BYTES)
+    lines = data[begin : end if end > 0 else None].split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
+    sample = b"\n".join([line for line in lines if not re.match(_COMMENT, line)] or lines)
+    split: dict[str, list[list[str]]] = {}
+    agreeing: dict[str, int] = {}
+    for mark in DELIMITERS:
+        text = (_with_plain_spaces(sample) if mark == " " else sample).decode(errors="replace")
+        try:
+            reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
+            rows = [[*filter(None, row)] if mark == " " else row for row in reader if any(row)]
+        except csv.Error:
+            rows = []
+        sizes = Counter(len(row) for row in rows if len(row) > 1)
+        size, agreeing[mark] = sizes.most_common(1)[0] if sizes else (0, 0)
+        split[mark] = [row for row in rows if len(row) == size]
+    best = max("\t;|,", key=agreeing.__getitem__)
+    if best == ",":
+        for mark in "\t;| ":  # Commas that stand only inside numbers do not separate cells.
+            rows = [row for row in split[mark] if "," in "".join(row)][-20:]
+            inside = all(is_number(cell) for row in rows for cell in row if "," in cell)
+            enough = 2 * agreeing[mark] > agreeing[","] and rows
+            if inside and enough and (mark != " " or _numbers_among_spaces(rows)):
+                return mark
+    if best == "\t" and split[" "] and agreeing[" "] >= agreeing[best]:
+        last = split[best][-1] if split[best] else []
+        padded = any(not row[1] for row in split[best]) and len(split[" "][-1]) > 1
+        spaced = [cell.split() for cell in last if " " in cell.strip()]
+        joined = spaced and all(part.isdecimal() and len(part) != 3 for *_, part in spaced)
+        if (padded and len(last) > 3 >= len(split[" "][-1]) and last[0] and last[-1]) or (
+            joined and all(map(is_number, split[" "][-1]))
+        ):
+            return " "
+    if agreeing[" "] > agreeing[best] and best == "\t":
+        ragged = sum(b"\t" in line.strip() for line in lines) > agreeing[best]
+        if ragged and not any(b"\t\t" in line or line[:1] == b"\t" for line in lines[:2]):
+            return " " if agreeing[" "] >= len(sample.strip().split(b"\n")) else best
+    marked = sum(best.encode() in line for line in sample.split(b"\n"))
+    return best if 2 * marked >= agreeing[" "] and (marked or not agreeing[" "]) else " "
+
+
+def _numbers_among_spaces(rows: list[list[str]]) -> bool:
+    """Tell "a b 1,5" from "Zone 1,5", which is a label and a number."""
+    return all(len(row) > 2 and "," not in row[0] + row[1] for row in rows) or all(
+        is_number(cell) for row in rows for cell in row
+    )
+
+
+def _without_attributes(data: bytes, reading: Reading) -> bytes:
+    """Replace the dictionaries that NetworkX writes after each link by their weights."""
+    if not _ATTRIBUTES.search(data[:_HEAD_BYTES]):
+        return data
+
+    def weight(found: re.Match[bytes]) -> bytes:
+        value = re.search(rb"'weight': (?:np\.\w+\()?'?([^,})']*)", found[0])
+        if value is None and len(found[0].strip()) > 3:
+            reading.notes.guess('Links with no attribute "weight" have weight 1. Set it on all.')
+        return found[0][:1] + (value[1] if value else b"1")
+
+    reading.notes.note('Each row ends in its attributes, of which "weight" was read.')
+    return _ATTRIBUTES.sub(weight, data)
+
+
+def _without_comments(data: bytes, delimiter: str, reading: Reading) -> tuple[bytes, list[str]]:
+    """Blank the comments, which keeps the line numbers, and return those above the table."""
+    if not (b"#" in data or b"%" in data or b"//" in data):
+        return data, []
+    mark = rb"[ \t]" if delimiter == " " else re.escape(delimiter.encode())
+    # Where labels such as #flu stand in later columns too, a line that starts with one is data.
+    tags = re.search(rb"(?m)^(?![ \t]*[#%] )[^\n]*?[^\s#]" + mark + rb"#[^\s#]", data[:_HEAD_BYTES])
+    comment = rb"(?!#[^\s#])" + _COMMENT if tags else _COMMENT
+    top = re.match(rb"(?:(?:" + comment + rb"|[ \t]*+)(?:\n|\Z))*+", data)
+    above = top[0] if top else b""
+    found: list[re.Match[bytes]] = []
+
+    def blank(match: re.Match[bytes]) -> bytes:
+        if match["comment"] is None:
+            return match[0]
+        found.append(match)
+        return b"\n"
+
+    body, pattern = data[len(above) :], rb"\n(?P<comment>" + comment + rb")"
+    if re.search(pattern, body):
+        body = re.sub(pattern + (b"|" + _QUOTED_CELL if b'"' in body else b""), blank, body)
+    if delimiter == " " and b'"' not in body and b"# " in body:
+        body = re.sub(rb"[ \t]# [^\n]*", b"", body)
+    lines = [line.decode().strip() for line in above.split(b"\n") if line.strip()]
+    if lines or found:
+        reading.notes.note(f"Skipped {counted(len(lines) + len(found), 'line')} of comment.")
+    size = len(re.findall(mark, body[: body.find(b"\n")].strip()))
+    suspects = [match["comment"].decode().strip() for match in found[:1000]] + lines[-1:]
+    for text in suspects:
+        cells = re.split(mark.decode(), text)
+        if len(cells) == size + 1 > 1 and cells[0].strip("#%/ ") and not known_headings(cells):
+            if text[1] != " " and (text not in lines or is_number(cells[-1])):
+                reading.notes.guess(
+                    f"The line {quoted(text)} was skipped as a comment. "
+                    "If it is data, put its first cell in quotes."
+                )
+                break
+    return b"\n" * above.count(b"\n") + body, [line.lstrip("#%/").strip() for line in lines]
+
+
+def _commented_header(comments: list[str], table: Table) -> list[str] | None:
+    """Return the names of the columns if a comment gives them, as in "# from to weight"."""
+    if table.reading.header is not None or known_headings(table.row(0)):
+        return None
+    for comment in comments[:-4:-1]:
+        cells = comment.split(None if table.delimiter in " \t" else table.delimiter)
+        if len(cells) == table.width and known_headings(cells) and len(cells) < 12:
+            names = [cell.strip(' "') for cell in cells]
+            if not any(map(is_number, names)) and "to" not in names[1:-1][:: len(names)][1:]:
+                return names
+    return None
+
+
+def _bulk(
+    data: bytes, head: list[Record], top: Frame, reading: Reading, delimiter: str
+) -> Table | None:
+    """Return a long table through pandas, or None if it is short or has rows that do not fit."""
+    width = len(top.first[1])
+    if len(data) < BULK_BYTES or top.body >= len(head):
+        return None
+    if width * data.count(b"\n") > 2 * len(data):
+        return None
+    start = 0
+    for _ in range(head[top.body][0] - 1):
+        start = data.index(b"\n", start) + 1
+    seen = [top.first[1], *((cells + [""] * width)[:width] for _, cells in head[top.body :])]
+    sizes = [max(len(cell.encode()) for cell in column) for column in zip(*seen, strict=True)]
+    sizes = [(size + 12) // 8 * 8 for size in ([max(sizes)] * width if width > 20 else sizes)]
+    for attempt in (sizes, [4 * size for size in sizes]):
+        if max(attempt) > _WIDEST_BYTES * (1 if attempt is not sizes else 2):
+            return None
+        cells = _fixed_width(data, start, delimiter, attempt)
+        if cells is None:
+            return None
+        if not any(raw.view(np.uint8)[raw.itemsize - 1 :: raw.itemsize].any() for raw in cells):
+            break
+    else:
+        return None
+    blank = np.arange(len(cells[0]))
+    for raw in cells:
+        blank = blank[np.strings.strip(raw[blank], BLANKS.encode()) == b""]
+    columns = []
+    for name in top.first[1]:
+        raw = np.delete(cells.pop(0), blank) if len(blank) else cells.pop(0)
+        columns.append(Column(np.concatenate([np.array([name.encode()], raw.dtype), raw])))
+    rows = np.arange(top.body - 1, top.body - 1 + len(columns[0].raw), dtype=np.int32)
+    records = partial(_records, data, delimiter, reading)
+    return finished(columns, rows, records, top, reading, delimiter)
+
+
+def _fixed_width(
+    data: bytes, start: int, delimiter: str, sizes: list[int]
+) -> list[np.ndarray] | None:
+    """Return the cells as bytes of these sizes, to which longer ones are cut."""
+    stream = io.BytesIO(data)
+    stream.seek(start)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            cells = pd.read_csv(
+                stream,
+                sep=r"\s+" if delimiter == " " else delimiter,
+                header=None,
+                names=range(len(sizes)),
+                index_col=False,
+                dtype={place: f"S{size}" for place, size in enumerate(sizes)},
+                na_filter=False,
+                skipinitialspace=True,
+                engine="c",
+            )
+    except (ValueError, pd.errors.ParserWarning):
+        return None
+    return [np.ascontiguousarray(cells.pop(i), dtype=f"S{size}") for i, size in enumerate(sizes)]
+
+
+def _check_quotes(data: bytes, table: Table) -> None:
+    """Refuse a quote that was never closed, and so has swallowed the rows below it."""
+    if data.count(b"\n", 0, len(data) - 1) < len(table):
+        return
+    for column in table.columns:
+        bulk = column.raw.dtype.kind == "S"
+        raw = column.raw[np.strings.find(column.raw, b"\n") >= 0] if bulk else column.raw
+        for cell in raw.tolist():
+            first, _, rest = (cell.decode() if bulk else cell).partition("\n")
+            marks = max(1, table.width - 1)
+            swallowed = any(line.count(table.delimiter) >= marks for line in rest.split("\n"))
+            if rest and swallowed and (table.delimiter != " " or rest.split()[-1:] != [""]):
+                raise table.reading.notes.error(
+                    f"the quote before {quoted(first)} is not closed, and takes in the rows "
+                    "below it. Close it or remove it.",
+                    line_at(data, max(0, data.find(f'"{first}\n'.encode()))),
+                )

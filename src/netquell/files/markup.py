@@ -1,0 +1,53 @@
+"""An XML parser that expands no entities and bounds the nesting."""
+
+from collections.abc import Callable
+from xml.parsers import expat
+
+from netquell.files.options import Reading
+
+
+def parse_xml(
+    data: bytes,
+    reading: Reading,
+    *,
+    encoding: str | None = None,
+    opened: Callable[[str, dict[str, str], int], None] | None = None,
+    closed: Callable[[str], None] | None = None,
+    text: Callable[[str], None] | None = None,
+) -> None:
+    """Call `opened` with each tag, its attributes and its line, `text` and then `closed`."""
+    parser = expat.ParserCreate(encoding)
+    depth = 0
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > reading.max_depth:
+            reading.check_depth(depth, parser.CurrentLineNumber)
+        if opened:
+            opened(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        if closed:
+            closed(tag.rpartition(":")[2])
+
+    def refuse(*_: object) -> None:
+        raise reading.notes.error(
+            "the XML defines entities or defaults of its own, which are never expanded. "
+            "Remove its DOCTYPE, and write the values out.",
+            parser.CurrentLineNumber,
+        )
+
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = text
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = parser.SkippedEntityHandler = refuse
+    try:
+        parser.Parse(data, True)
+    except expat.ExpatError as error:
+        raise reading.notes.error(
+            f"the XML is broken ({expat.ErrorString(error.code)}). Fix it, or export it again.",
+            error.lineno,
+        ) from None

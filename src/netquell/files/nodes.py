@@ -1,0 +1,272 @@
+"""Read values by node, and match them with the nodes of a network."""
+
+import re
+from collections.abc import Collection
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from netquell.errors import InputError, listing
+from netquell.files.columns import is_counter
+from netquell.files.labels import check_labels, loosened, text_index
+from netquell.files.matching import matched
+from netquell.files.numbers import is_number, is_suppressed, mostly_numbers, numbers
+from netquell.files.opening import read_table
+from netquell.files.options import FileOptions, Reading, begin
+from netquell.files.source import Source
+from netquell.files.table import Table
+from netquell.files.text import clean
+from netquell.networks.headings import NODE_COLUMNS, may_say_total, node_role, says_total, words
+from netquell.networks.notes import Notes, counted, quoted
+from netquell.numerics.arrays import FloatArray
+
+_RANGES = {
+    "initial": (0, 1, "a share from 0 to 1"),
+    "latitude": (-90, 90, "degrees from -90 to 90"),
+    "longitude": (-180, 360, "degrees from -180 to 360"),
+    "x": (-np.inf, np.inf, ""),
+    "y": (-np.inf, np.inf, ""),
+}
+_PLAN_COLUMNS = ("spend", "prevention", "treatment")
+
+
+def read_nodes(
+    path: Source,
+    *,
+    network: Any = None,
+    label: str | int | None = None,
+    population: str | int | None = None,
+    **options: Unpack[FileOptions],
+) -> pd.DataFrame:
+    """Read a table with a row for each node, such as a census or a plan.csv.
+
+    Known columns get their standard names: beta, delta, beta_min, delta_max, beta_cost,
+    delta_cost, exposure, initial, population, latitude, longitude, x and y. An empty cell in them
+    is NaN. Other columns keep their names. ``attrs["notes"]`` lists the decisions made.
+
+    Args:
+        path: Delimited text or xlsx, packed or not; an open file; or "-" for standard input.
+        network: If given, the rows are matched with its nodes and put in their order, and labels
+            that match nothing are listed.
+        label: The column of the labels, by its heading or by its number from 1. By default, the
+            one that fits `network`, else one headed "node" or "id", else the first.
+        population: The column of the populations, if its heading does not say so.
+        **options: As for `read_network`.
+
+    Returns:
+        The values, indexed by label.
+    """
+    reading = begin(options)
+    labels = None if network is None else getattr(network, "labels", None)
+    if network is not None and not isinstance(labels, pd.Index):
+        raise InputError(f"network is a {type(network).__name__}. Give a Network.")
+    frame = node_frame(read_table(path, reading), labels, label, population)
+    frame = frame if labels is None else matched(frame, labels, reading.notes)
+    frame.attrs["notes"] = reading.notes.announce()
+    return frame
+
+
+class NodeFile:
+    """A table of nodes as the commands use it."""
+
+    def __init__(
+        self, path: Source, reading: Reading, label: str | None, population: str | None
+    ) -> None:
+        self._table, self._chosen = read_table(path, reading), (label, population)
+        self._last: pd.DataFrame | None = None
+
+    def for_model(self, labels: pd.Index, *, commuting: bool) -> pd.DataFrame:
+        """Return the columns that models use, in node order."""
+        if self._last is None or not self._last.index.equals(labels):
+            notes = self._table.reading.notes
+            frame = matched(node_frame(self._table, labels, *self._chosen), labels, notes)
+            self._last = _model_columns(frame, notes, commuting=commuting)
+            self._last.attrs["notes"] = notes.announce()
+        return self._last.copy()
+
+
+def _model_columns(frame: pd.DataFrame, notes: Notes, *, commuting: bool) -> pd.DataFrame:
+    """Return the columns that models use, with costs per head if there is a population."""
+    numeric = [name for name in frame if frame[name].dtype.kind == "f"]
+    unknown = [name for name in numeric if name not in (*NODE_COLUMNS, *_PLAN_COLUMNS)]
+    if commuting and "population" not in frame:
+        if len(unknown) != 1:
+            raise notes.error(
+                "--commuting needs populations, and no column is headed so. Name one with "
+                f"--population{f', such as {listing(unknown)}' if unknown else ''}."
+            )
+        notes.guess(f"Column {quoted(unknown[0])} was taken as the population. See --population.")
+        frame = frame.rename(columns={unknown.pop(): "population"})
+    known = [name for name in NODE_COLUMNS if name in frame]
+    if not known:
+        raise notes.error(
+            f"none of the columns {listing(frame.columns)} is known. Use the headings "
+            f"{', '.join(NODE_COLUMNS)}; or name the populations with --population."
+        )
+    if unknown:
+        notes.guess(f"Nothing was read from {listing(unknown)}. Known: {', '.join(NODE_COLUMNS)}.")
+    frame = frame[known].copy()
+    if "population" in frame:
+        people = frame["population"]
+        if not (people > 0).all():
+            raise notes.error(
+                f"there is no population above 0 for {listing(frame.index[~(people > 0)])}. "
+                "Give one for every node, or remove those nodes from the network."
+            )
+        for cost in ("beta_cost", "delta_cost"):
+            if cost not in frame or frame[cost].isna().any():
+                frame[cost] = frame[cost].fillna(people) if cost in frame else people
+                notes.note("Costs that the table does not give are per head: 1 for each resident.")
+    return frame
+
+
+def node_frame(
+    table: Table, labels: pd.Index | None, label: str | int | None, population: str | int | None
+) -> pd.DataFrame:
+    """Return the values of a table by its own labels."""
+    notes = table.reading.notes
+    known = None if labels is None else set(loosened([clean(str(name)) for name in labels]))
+    table = _with_header(table, known)
+    header = table.header or [""] * table.width
+    roles = [node_role(name) for name in header]
+    if population is not None:
+        roles = [None if found == "population" else found for found in roles]
+        roles[table.find(population, "--population")] = "population"
+    key = (
+        _label_column(table, roles, known) if label is None else table.find(label, "--node-column")
+    )
+    notes.note(f"The labels of {counted(len(table), 'node')} are in {table.name(key)}.")
+    table = _without_totals(table, key, known)
+    names = table.columns[key].texts.tolist()
+    check_labels(table, [key], names)
+    table.reading.check_nodes(len(names))
+    index = text_index(names).rename("node")
+    if index.has_duplicates:
+        row = int(index.duplicated().argmax())
+        raise table.error(
+            f"the label {quoted(names[row])} repeats. Give each node one row, or name the column "
+            "of the labels with --node-column.",
+            row,
+        )
+    others = [place for place in range(table.width) if place != key]
+    _find_population(table, others, roles)
+    columns: dict[str, Any] = {}
+    for place in others:
+        kind = roles[place] if roles[place] != "label" else None
+        name = kind or header[place] or f"column {place + 1}"
+        if name in columns or (kind is None and name in NODE_COLUMNS):
+            if kind is not None:
+                same = [i for i in others if roles[i] == kind]
+                cure = "Name one with --population" if kind == "population" else "Keep one"
+                raise table.error(f"{table.names(same)} all give the {kind}. {cure}.")
+            name = f"column {place + 1}"
+        if kind or place or header[0] or not is_counter(table.columns[0].sample):
+            columns[name] = _values(table, place, kind)
+        if kind:
+            notes.note(f"The values of {kind} are in {table.name(place)}.")
+    return pd.DataFrame(columns, index=index)
+
+
+def _with_header(table: Table, known: Collection[str] | None) -> Table:
+    if table.header is not None:
+        return table
+    wanted, first = table.reading.header, table.row(0)
+    if wanted is None:
+        texts = [cell for cell in first[1:] if not is_number(cell) and not is_suppressed(cell)]
+        years = all(re.fullmatch(r"(?:19|20)\d\d", cell) for cell in first[1:] if is_number(cell))
+        is_node = known is not None and loosened(first[:1])[0] in known
+        worded = not first[0] or not is_number(first[0])
+        above = [
+            cell in texts and mostly_numbers(column.sample[1:])
+            for cell, column in zip(first, table.columns, strict=True)
+        ]
+        named = any(map(node_role, first)) and not (is_node and not texts)
+        wanted = named or any(above) or (years and worded and not is_node)
+    if wanted:
+        return table.with_header()
+    table.reading.notes.note("There is no header.")
+    return table
+
+
+def _label_column(table: Table, roles: list[str | None], known: set[str] | None) -> int:
+    header = table.header or [""] * table.width
+    free = [place for place, found in enumerate(roles) if found in (None, "label")]
+    free = [place for place in free if header[place].lower() not in _PLAN_COLUMNS]
+    if not free:
+        raise table.error('no column holds the labels. Add one, headed "node".')
+
+    def rank(place: int) -> tuple[int, ...]:
+        column = table.columns[place]
+        index = not header[place] and table.header is not None and is_counter(column.sample)
+        fits = len(known.intersection(loosened(column.coded[1].tolist()))) if known else 0
+        named = words(header[place]) in (["node"], ["id"], ["node", "id"], ["label"])
+        text = not mostly_numbers(column.sample)
+        return fits, not index, named, len(column.coded[1]), place == 0 or text
+
+    return max(free[:50], key=rank)
+
+
+def _without_totals(table: Table, key: int, known: set[str] | None) -> Table:
+    names = table.columns[key].texts
+    near = dict.fromkeys([0, *range(max(0, len(table) - 3), len(table))])
+    rows = [
+        row
+        for row in near
+        if (
+            says_total(names[row])
+            or (may_say_total(names[row]) and _sums_the_rest(table, row))
+            or (not names[row] and any(map(says_total, table.row(row))))
+        )
+        and not (known and loosened([names[row]])[0] in known)
+    ]
+    if not rows or len(rows) == len(table):
+        return table
+    table.reading.notes.guess(
+        f"The row {listing(names[row] or 'Total' for row in rows)} was skipped as a total. "
+        "If it is a node, rename it."
+    )
+    return table.take(np.delete(np.arange(len(table)), rows))
+
+
+def _sums_the_rest(table: Table, row: int) -> bool:
+    for place in range(table.width):
+        if all(map(str.isdecimal, table.columns[place].coded[1])) and len(table) > 2:
+            values = numbers(table, [place], "the value")[:, 0]
+            if 0 < 2 * values[row] == values.sum():
+                return True
+    return False
+
+
+def _find_population(table: Table, places: list[int], roles: list[str | None]) -> None:
+    """Take the only column of numbers for the population, if the title speaks of one."""
+    numeric = [place for place in places if mostly_numbers(table.columns[place].sample)]
+    title = words(" ".join([*table.titles, *table.comments]))
+    counts = any(node_role(word) == "population" for word in title) and "density" not in title
+    if counts and len(numeric) == 1 and roles[numeric[0]] is None and "population" not in roles:
+        roles[numeric[0]] = "population"
+        table.reading.notes.note("The title says that the table's numbers are populations.")
+
+
+def _values(table: Table, place: int, kind: str | None) -> FloatArray | list[str]:
+    column = table.columns[place]
+    if kind is None:
+        texts = column.coded[1]
+        plain = all(is_number(text) or is_suppressed(text) for text in texts)
+        if plain and any(map(is_number, texts)) and not any(re.match(r"0\d", t) for t in texts):
+            try:
+                return numbers(table, [place], "the value", signed=True, missing=np.nan)[:, 0]
+            except InputError:
+                pass  # Nothing depends on this column, so its numbers may stay in doubt, as text.
+        return list(column.texts)
+    low, high, demand = _RANGES.get(kind, (0, np.inf, ""))
+    given = ~column.equals("")
+    values = np.full(len(table), np.nan)
+    if given.any():
+        advice = "Fix it, or leave the cell empty."
+        part = table if given.all() else table.take(given)
+        values[given] = numbers(part, [place], "the value", advice=advice, signed=low < 0)[:, 0]
+    if (bad := (values < low) | (values > high)).any():
+        row = int(bad.argmax())
+        raise table.error(f"{kind} is {values[row]:g}. Give {demand}.", row)
+    return values

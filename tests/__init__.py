@@ -1,0 +1,1 @@
+"""A regular package, since a benchmark peer installs another one named ``tests``."""

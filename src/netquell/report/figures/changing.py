@@ -52,7 +52,7 @@ def compare_radii(curves: Mapping[str, pd.Series], ax: Axes, *, xlabel: str) -> 
 
 @draw.register
 def discrete_run(result: DiscreteRun, ax: Axes) -> None:
-    """Draw the mean level. Runs drawn on the same axes are told apart by their controller."""
+    """Draw the mean level, named after its controller, and a dotted line at eradication."""
     name = "No control"
     if result.control is not None:
         name = style.plain(type(result.control).__name__.removesuffix("Control") or "Control")
@@ -60,7 +60,7 @@ def discrete_run(result: DiscreteRun, ax: Axes) -> None:
     compare_infection({name: result.prevalence}, ax, xlabel="Time")
     if result.eradication_time is not None:
         colour = ax.lines[-1].get_color()
-        ax.plot(result.eradication_time, 0, "^", color=colour, clip_on=False, zorder=3)
+        ax.axvline(result.eradication_time, color=colour, lw=1, ls=":")
 
 
 @draw.register
@@ -70,6 +70,9 @@ def discrete_stability(result: DiscreteStability, ax: Axes) -> None:
     _line(ax, result.spectral_radii, color=style.AFTER, marker=marker, label="Spectral radius")
     if result.decay_bound is not None:
         ax.axhline(result.decay_bound, color=style.PALETTE[2], label="Proved long-run bound")
+    if radius := result.certificate.get("period_radius"):
+        factor = radius ** (1 / result.certificate["period"])
+        ax.axhline(factor, color=style.BEFORE, label="Long-run factor when repeated")
     _threshold(ax)
     ax.margins(x=0.02)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -24,7 +24,7 @@ from netquell.consensus.verdict import (
     labelled_groups,
     require_agreement,
 )
-from netquell.errors import ConvergenceError, InputError
+from netquell.errors import ConvergenceError, InputError, listing
 from netquell.networks.history import Initial, as_history, random_generator
 from netquell.networks.network import Network, as_network, by_target
 from netquell.networks.values import PerNode, number, output_times, per_node, real_array
@@ -131,9 +131,7 @@ class Consensus:
             UnstableError: The delay is at or past the margin, or the team is split.
             ConvergenceError: The answer may be off by more than 1e-5, relatively.
         """
-        if not isinstance(method, str) or method not in get_args(Method):
-            choices = ", ".join(f'"{name}"' for name in get_args(Method))
-            raise InputError(f"method is {method!r}. Give one of {choices}.")
+        check_method(method)
         self._require_agreement(self._delay)
         analysis, labels = self._analysis, self._network.labels
         if len(labels) == 1:
@@ -294,6 +292,12 @@ class Consensus:
 
     def __repr__(self) -> str:
         return f"Consensus({self._network!r}, delay={self._delay:g})"
+
+
+def check_method(method: object) -> None:
+    """Refuse a name that is no route to the noise."""
+    if not isinstance(method, str) or method not in get_args(Method):
+        raise InputError(f"method is {method!r}. Give one of {listing(get_args(Method))}.")
 
 
 def _unscaled(total: float, scale: float) -> float:

@@ -22,6 +22,7 @@ class Agreement(Stability):
 
     Attributes:
         convergence_rate: The exponential rate at which disagreement dies out; 0 if it does not.
+        rate_error: How far an error like rounding moves either rate.
         groups: The labels in each group that hears no one outside it. Agreement needs exactly
             one group, which then sets the agreed value.
         reason: The verdict in words.
@@ -31,6 +32,7 @@ class Agreement(Stability):
     """
 
     convergence_rate: float
+    rate_error: float
     groups: tuple[tuple[Hashable, ...], ...]
     reason: str
     delay: float

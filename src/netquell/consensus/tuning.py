@@ -15,7 +15,7 @@ from netquell.consensus.verdict import labelled_groups, split_reason
 from netquell.errors import ConvergenceError, InfeasibleError, InputError, UnstableError
 from netquell.networks.network import Network, assemble, by_target
 from netquell.networks.values import number, whole
-from netquell.numerics.arrays import FloatArray
+from netquell.numerics.arrays import BoolArray, FloatArray
 from netquell.numerics.consensus.analysis import Analysis
 from netquell.numerics.consensus.descent import Objective, Point, descend
 from netquell.numerics.consensus.graph import Graph
@@ -71,7 +71,7 @@ def tune(
             "Give the delay, or a largest weight for every link."
         )
     # In this unit of time the problem is the same whatever the user's unit.
-    unit = delay or 1 / links.matrix(upper).sum(axis=1).max()
+    unit = max(delay, 1 / float(links.matrix(upper).sum(axis=1).max()))
     allowed = Allowed(links, lower * unit, upper * unit, balanced=balanced)
     objective = Objective(links, delay / unit)
     start = _start(objective, allowed, given * unit, delay)
@@ -161,9 +161,7 @@ def _per_link(
     return np.where(np.isnan(values), default, values)
 
 
-def _require_topology(
-    network: Network, links: Links, usable: np.typing.NDArray[np.bool_], balanced: bool
-) -> None:
+def _require_topology(network: Network, links: Links, usable: BoolArray, balanced: bool) -> None:
     analysis = Analysis(links.matrix(1.0 * usable))
     graph, prefix = analysis.graph, "" if usable.all() else "With the links of max_weight 0 gone: "
     if len(graph.closed) > 1:
@@ -188,7 +186,7 @@ def _start(objective: Objective, allowed: Allowed, given: FloatArray, delay: flo
             "(--unbalanced)."
         )
     if delay:
-        _require_light_enough(allowed, lightest, delay)
+        _require_light_enough(allowed, lightest * objective.delay, delay)
     point = stable_start(objective, allowed, given, lightest)
     if point is None and delay and allowed.lower.any():
         point = stabilise(objective, allowed, lightest)

@@ -13,9 +13,9 @@ from netquell.numerics.arrays import FloatArray
 from netquell.numerics.consensus.analysis import Analysis
 from netquell.numerics.limits import require_dense
 
-# Relative errors. A delay within _ROUNDING of the margin is at it; a number in doubt by more than
-# _USELESS is not given.
-_ROUNDING = 1e-9
+# Relative errors. Up to _ROUNDING, a delay that cannot be told from the margin is at it. A number
+# in doubt by more than _USELESS is not given.
+_ROUNDING = 1e-6
 _USELESS = 0.01
 # Gershgorin's discs lie in the stable region while no degree times the delay exceeds this.
 _SURELY_STABLE = 0.5
@@ -63,7 +63,7 @@ def checked_margin(analysis: Analysis) -> ConsensusMargin:
 def agreement(analysis: Analysis, labels: pd.Index, delay: float) -> Agreement:
     """Return the verdict, with the rate of the slowest or the fastest-growing disagreement."""
     graph, groups = analysis.graph, labelled_groups(analysis, labels)
-    split, eigenvalues, method = len(groups) > 1, None, "structure"
+    split, eigenvalues, method, error = len(groups) > 1, None, "structure", 0.0
     if graph.size == 1:
         stable, rate, eigenvalues = True, -math.inf, np.zeros(0, dtype=complex)
         reason = "A single node agrees with itself."
@@ -72,15 +72,16 @@ def agreement(analysis: Analysis, labels: pd.Index, delay: float) -> Agreement:
     else:
         eigenvalues, method = np.sort(analysis.spectrum.values) * graph.scale, "Lambert W"
         below = _below_margin(analysis, delay)
-        rate, doubt = (0.0, 0.0) if split and below else analysis.growth(delay * graph.scale)
-        stable, rate = below and not split, (rate if below else max(rate, 0.0)) * graph.scale
+        root, error = (0j, 0.0) if split and below else analysis.growth(delay * graph.scale)
+        stable = below and not split
+        rate = (root.real if below else max(root.real, 0.0)) * graph.scale
         if split:
             reason = split_reason(groups)
         elif stable:
             reason = f"The team agrees at the delay {delay:.6g}."
         else:
             reason = _late_reason(analysis, delay)
-        if not doubt <= _USELESS or (stable and rate >= 0):
+        if not error <= _USELESS * abs(root) or (stable and rate >= 0):
             raise ConvergenceError(
                 f"{reason} But the rate is lost in rounding: the weights differ by too many orders "
                 "of magnitude, or an eigenvalue repeats many times. Use simulate() to see it."
@@ -90,6 +91,7 @@ def agreement(analysis: Analysis, labels: pd.Index, delay: float) -> Agreement:
         growth_rate=rate,
         method=method,
         convergence_rate=-rate if stable else 0.0,
+        rate_error=error * graph.scale,
         groups=groups,
         reason=reason,
         delay=delay,
@@ -139,7 +141,7 @@ def _late_reason(analysis: Analysis, delay: float) -> str:
     margin = analysis.margin.delay / analysis.graph.scale
     return (
         f"The team does not agree: the delay {delay:.6g} is at or past the margin {margin:.6g}. "
-        f"Lower the delay, multiply every weight by less than {margin / delay:.3g}, or tune them."
+        "Lower the delay, or tune the weights; halving them all doubles the margin."
     )
 
 

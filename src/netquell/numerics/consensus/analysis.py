@@ -104,12 +104,11 @@ class Analysis:
         delay, frequency = critical_mode(self.spectrum.values)
         return Margin(delay, frequency, abs(critical_mode(self.spectrum.shaken)[0] / delay - 1))
 
-    def growth(self, delay: float) -> tuple[float, float]:
-        """Return the largest real part of a mode's roots, and its error relative to that root."""
+    def growth(self, delay: float) -> tuple[complex, float]:
+        """Return the rightmost root of any mode, and the error of its real part."""
         roots, shaken = (rightmost_roots(values, delay) for values in self.spectrum)
         root = roots[roots.real.argmax()]
-        change = abs(shaken.real.max() - root.real)
-        return float(root.real), float(change / abs(root)) if root else np.inf
+        return complex(root), float(abs(shaken.real.max() - root.real))
 
     def lower_bound(self, delay: float) -> float:
         """Return the variance that a normal Laplacian with these eigenvalues would have."""
@@ -126,15 +125,18 @@ class Analysis:
             yield "eigenvectors", self.eigen
         yield "schur", self.schur
 
-    def trial(self, delay: float) -> Trial | None:
+    def trial(self, delay: float, *, careful: bool = False) -> Trial | None:
         """Return the variance for a step of tuning; None unless the team surely agrees.
 
         A route's own eigenvalues decide: they are those of a matrix within rounding of L, and
         one that is stable with a variance that can be computed is not that close to instability.
+        A `careful` trial skips the eigenvectors, which can cost the last few digits.
         """
         if len(self.graph.closed) > 1:
             return None
         for name, route in self._candidates():
+            if careful and name == "eigenvectors":
+                continue
             if not _settles(route.eigenvalues, delay):
                 return None
             with np.errstate(all="ignore"):
@@ -167,9 +169,15 @@ class Analysis:
         tried = []
         for name, route in self._candidates():
             tried.append((name, self._attempt(route, delay)))
-            if tried[-1][1].residual <= GOOD:
+            # The closed form's error is the problem's own sensitivity, which no route escapes.
+            if tried[-1][1].residual <= (100 * GOOD if name == "closed form" else GOOD):
                 break
         name, solution = min(reversed(tried), key=lambda pair: pair[1].residual)
+        if not np.isfinite(solution.total) and abs(self.spectrum.values).min() > TRUSTED:
+            raise ConvergenceError(
+                "The team agrees, but amplifies noise beyond the range of floating point (1e308). "
+                "Lower the delay or the weights."
+            )
         advice = (
             "The delay is within rounding of the margin, or the weights differ by too many orders "
             "of magnitude, or noise is amplified along a long chain. Lower the delay, or drop the "
@@ -204,13 +212,8 @@ def _settles(rates: ComplexArray, delay: float) -> bool:
 def _usable(name: str, solution: Solution, advice: str) -> Solution:
     if solution.residual <= USABLE:
         return solution
-    if name == "schur" and not np.isfinite(solution.total):
-        raise ConvergenceError(
-            "The network agrees, but amplifies noise beyond the range of floating point (1e308). "
-            "Lower the delay or the weights."
-        )
-    error = f"{solution.residual:.1g}" if np.isfinite(solution.residual) else "any amount"
+    error = f"{solution.residual:.1g} of itself" if np.isfinite(solution.residual) else "any amount"
     raise ConvergenceError(
         f'The route "{name}" cannot give the noise of this network: its answer may be off by '
-        f"{error}, relatively. {advice}"
+        f"{error}. {advice}"
     )

@@ -36,7 +36,7 @@ class Objective:
 
     def __init__(self, links: Links, delay: float) -> None:
         self.links, self.delay = links, delay
-        self.evaluations = 0
+        self.evaluations, self.careful = 0, False
 
     def at(self, weights: FloatArray) -> Point | None:
         """Return the point, or None where the team does not surely agree."""
@@ -45,7 +45,7 @@ class Objective:
             return None
         analysis = Analysis(self.links.matrix(weights))
         with listening(None):
-            trial = analysis.trial(self.delay * analysis.graph.scale)
+            trial = analysis.trial(self.delay * analysis.graph.scale, careful=self.careful)
         if trial is None:
             return None
         return Point(weights, trial.total / analysis.graph.scale, analysis, trial)
@@ -87,9 +87,7 @@ def descend(
         weights = point.weights
         plain = allowed.project(weights - scale * slopes, weights)
         reduced = slopes + plain.pull / scale
-        residual = float(
-            abs(np.clip(reduced, weights - allowed.upper, weights - allowed.lower)).max()
-        )
+        residual = _residual(allowed, weights, reduced)
         if residual <= tolerance or len(history) > most:
             break
         report_progress(f"Tuning: step {len(history)}, residual {residual:.0e}")
@@ -105,12 +103,21 @@ def descend(
             pairs.clear()
             found = _search(objective, allowed, point, reduced, plain.weights - weights, 0 * push)
             curved = scale / 4
+        if found is None and not objective.careful:
+            objective.careful, last = True, None
+            found = objective.at(weights)
         if found is None:
             break
         point, scale = found, curved
         slopes = objective.slopes(point)
         history.append(point.variance)
     return Descent(point, residual, history)
+
+
+def _residual(allowed: Allowed, weights: FloatArray, slopes: FloatArray) -> float:
+    room = np.where(slopes > 0, weights - allowed.lower, allowed.upper - weights)
+    # A steep slope counts even close to a bound: on a faint link that little room matters.
+    return float(np.minimum(abs(slopes), room * np.maximum(abs(slopes), 1)).max())
 
 
 def _quasi_newton(

@@ -35,7 +35,9 @@ class NormalRoute:
             values = np.diag(triangle) + 1j * (np.r_[turn, 0] - np.r_[0, turn])
         keep = np.delete(np.arange(graph.size), values.real.argmax())
         self.eigenvalues = values[keep]
-        self.error = departure + 2 * EPS * float(beyond)
+        rounding = 2 * EPS * float(beyond)
+        self.error = rounding + float(np.sqrt(rounding * departure))
+        self._departure = departure
         self._form, self._vectors = form[keep][:, keep], vectors[:, keep]
 
     def solve(self, delay: float) -> Solution:
@@ -47,7 +49,9 @@ class NormalRoute:
         moved = [rates - self.error, rates + self.error * rates / abs(rates)]
         if all((modal_margins(values) > delay).all() for values in moved):
             changes = sum(abs(modal_variances(values, delay) - variances) for values in moved)
-            residual = float(np.sum(changes)) / total
+            # What couples the modes enters the variance at second order.
+            coupling = (8 * self._departure * float(variances.max())) ** 2
+            residual = float(np.sum(changes)) / total + coupling
 
         def gradient() -> FloatArray:
             by_real, by_modulus = modal_slopes(rates, delay)

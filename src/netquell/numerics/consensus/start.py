@@ -17,12 +17,12 @@ def stable_start(
 ) -> Point | None:
     """Return the better of the given weights and even ones, each made allowed, if it is stable.
 
-    The objective's delay is 1, or 0. `lightest` is any allowed point with little weight.
+    The objective's delay is at most 1. `lightest` is any allowed point with little weight.
     """
     even = _even(allowed)
     tries = [allowed.project(lightest + even).weights]
     # Weights above this are unstable in any network, and too large to project accurately.
-    if not objective.delay or allowed.clip(given).max() < 2 * allowed.links.size:
+    if objective.delay * allowed.clip(given).max() < 2 * allowed.links.size:
         tries.append(allowed.project(allowed.clip(given)).weights)
     points = [point for weights in tries if (point := objective.at(weights))]
     if points:

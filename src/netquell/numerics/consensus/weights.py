@@ -42,7 +42,7 @@ class Links(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """The nearest allowed weights, the same before clipping, and the balance's multipliers' pull."""
+    """The nearest allowed weights, the same before clipping, and the pull of the balance."""
 
     weights: FloatArray
     unclipped: FloatArray

@@ -1,0 +1,57 @@
+"""The links or nodes that must not be cut, from flags and from a table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from netquell.errors import InputError, listing
+from netquell.files.opening import read_table
+from netquell.files.options import begin
+from netquell.files.source import Source
+from netquell.networks.headings import node_role, role
+
+
+def named_node(text: str, known: Mapping[str, Any]) -> Any:
+    """Return the node with this name. `known` holds each label by its text."""
+    if text not in known:
+        raise InputError(
+            f'The protected node "{text}" is not in the network, whose nodes are '
+            f"{listing(known, most=3)}. Check the spelling."
+        )
+    return known[text]
+
+
+def named_link(text: str, known: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Return the ends of ``SOURCE,TARGET``. The names may hold commas themselves."""
+    halves = [(text[:k].strip(), text[k + 1 :].strip()) for k, c in enumerate(text) if c == ","]
+    readings = [pair for pair in halves if all(end in known for end in pair)] or halves
+    if len(readings) != 1:
+        raise InputError(
+            f'--protect "{text}" does not name one link. Give SOURCE,TARGET, list links in a file '
+            "with --protected, or add --remove-nodes to protect a node."
+        )
+    return named_node(readings[0][0], known), named_node(readings[0][1], known)
+
+
+def read_protected(
+    path: Source, known: Mapping[str, Any], pairs: bool, limits: Mapping[str, Any]
+) -> list[Any]:
+    """Return the links in a table's first two columns, or the nodes in its first one."""
+    options: Any = {**limits, "header": False}
+    table, width = read_table(path, begin(options)), 2 if pairs else 1
+    rows = list(zip(*(column.texts for column in table.columns), strict=True))
+    places = list(range(min(width, len(table.columns))))
+    if rows and not any(rows[0][place] in known for place in places):
+        headings = rows.pop(0)
+        roles = [role(heading) for heading in headings]
+        if pairs and "source" in roles and "target" in roles:
+            places = [roles.index("source"), roles.index("target")]
+        elif pairs or node_role(headings[0]) != "label":
+            table.reading.notes.guess(f"the first row, {listing(headings)}, is taken as a header.")
+    if len(places) < width:
+        raise table.reading.notes.error(
+            "protected links need two columns, the source and the target. Add one, or give "
+            "--remove-nodes to protect nodes."
+        )
+    table.reading.notes.announce()
+    ends = [tuple(named_node(row[place], known) for place in places) for row in rows]
+    return ends if pairs else [end[0] for end in ends]

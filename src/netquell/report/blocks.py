@@ -6,8 +6,10 @@ All text is shown as it is, never as markup. This module imports no numerical li
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from netquell.report.text import cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +40,7 @@ class Table:
         caption: What the table shows.
         most: How many rows are shown: by default 1,000 on a page and 10 in the terminal.
         rest: Where the other rows are, such as ``"plan.csv"``.
+        places: By column, a fixed number of decimal places, so that its digits line up.
     """
 
     frame: pd.DataFrame
@@ -45,6 +48,7 @@ class Table:
     _: KW_ONLY
     most: int | None = None
     rest: str = ""
+    places: Mapping[str, int] = field(default_factory=dict)
 
     def head(self, default: int) -> tuple[pd.DataFrame, str]:
         """Return the rows to show, and a sentence on those left out, if any."""
@@ -53,6 +57,13 @@ class Table:
             return shown, ""
         where = f"; {self.rest} has them all" if self.rest else ""
         return shown, f"The first {len(shown):,} of {len(self.frame):,} rows{where}."
+
+    def cells(self, row: Sequence[Any]) -> list[str]:
+        """Return a row as text."""
+        return [
+            f"{value:,.{self.places[name]}f}" if name in self.places and value else cell(value)
+            for name, value in zip(self.frame.columns, row, strict=True)
+        ]
 
     def numeric(self) -> list[bool]:
         """Return, for each column, whether it holds numbers."""

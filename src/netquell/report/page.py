@@ -35,6 +35,8 @@ from netquell.report.text import cell, printable
 
 __all__ = ["Block", "Bullets", "Chart", "Facts", "KeyFigure", "Page", "Section", "Table"]
 
+_PHONE_INCHES = 4.4
+
 
 @dataclass(frozen=True)
 class KeyFigure:
@@ -99,7 +101,7 @@ def _templates() -> Environment:
     templates.filters.update(
         cell=cell,
         text=printable,
-        image=_image,
+        images=_images,
         sort_key=_sort_key,
         kind=lambda block: "str" if isinstance(block, str) else type(block).__name__,
         tuples=lambda frame: frame.itertuples(index=False, name=None),
@@ -107,15 +109,31 @@ def _templates() -> Environment:
     return templates
 
 
-def _image(chart: Chart) -> str:
-    """Return the chart as an SVG image, in which a browser runs nothing."""
+def _images(chart: Chart) -> tuple[str, str]:
+    """Return the chart for a wide screen and, if it has one panel, laid out again for a phone."""
     figure: Any = chart.figure if hasattr(chart.figure, "savefig") else chart.figure.figure
+    wide, (width, height) = _svg(figure), figure.get_size_inches()
+    panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    if len(panels) != 1 or width <= _PHONE_INCHES:
+        return wide, ""
+    figure.set_size_inches(_PHONE_INCHES, min(height, 3.4))
+    try:
+        # A tight box widens the picture where a title or a legend would be cut off.
+        return wide, _svg(figure, bbox_inches="tight", pad_inches=0.03)
+    finally:
+        figure.set_size_inches(width, height)
+
+
+def _svg(figure: Any, **options: Any) -> str:
+    """Return the figure as an SVG image, in which a browser runs nothing."""
     buffer = BytesIO()
     # Text stays text, so the browser's fonts draw the scripts that Matplotlib's font lacks.
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "netquell"}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure.savefig(buffer, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        anonymous = {"Date": None, "Creator": None}
+        figure.savefig(buffer, format="svg", dpi=170, metadata=anonymous, **options)
     return f"data:image/svg+xml;base64,{b64encode(buffer.getvalue()).decode()}"
 
 

@@ -53,7 +53,7 @@ def _table(screen: Console, table: Table) -> None:
     for name, numeric in zip(shown.columns, table.numeric(), strict=True):
         grid.add_column(printable(name), justify="right" if numeric else "left", overflow="fold")
     for row in shown.itertuples(index=False, name=None):
-        grid.add_row(*map(cell, row))
+        grid.add_row(*table.cells(row))
     screen.print(Padding(grid, (0, 0, 0, 2), expand=False))
     if left_out:
         say(screen, f"  {left_out}", style="dim")

@@ -1,0 +1,201 @@
+"""A network drawn with an amount at each node: on a map if there are coordinates."""
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.transforms import Bbox
+from numpy.typing import NDArray
+
+from netquell.networks.network import Network, by_source
+from netquell.numerics.arrays import FloatArray, Sparse
+from netquell.report import style
+from netquell.report.blocks import Chart
+from netquell.report.subject import Subject
+from netquell.report.text import count, number
+
+_MOST_PLACED, _MOST_LAID_OUT, _MOST_LINKS, _MOST_NAMED = 2000, 320, 900, 12
+
+
+def network_chart(subject: Subject, amounts: FloatArray, name: str) -> Chart:
+    """Return the chart of a subject's network, averaged over time if it switches."""
+    model = subject.model.averaged() if subject.switches else subject.model
+    ax = style.new_axes(height=4.4)
+    caption = draw_network(ax, model.network, amounts, subject.nodes, name=name)
+    if amounts.any():
+        caption = f"A larger disc means more; a grey dot means none. {caption}"
+    return Chart(ax, caption, f"The network. Discs show: {name.lower()}.")
+
+
+def draw_network(
+    ax: Axes, network: Network, amounts: FloatArray, nodes: pd.DataFrame, *, name: str
+) -> str:
+    """Draw the network, or its busiest part, with discs whose areas are `amounts`.
+
+    Args:
+        ax: Where to draw.
+        network: What to draw.
+        amounts: One non-negative number per node.
+        nodes: The node table, whose latitude and longitude, or x and y, place the nodes.
+        name: What the amounts are, for the legend.
+
+    Returns:
+        Sentences for the caption, on the layout and on what was left out.
+    """
+    matrix = by_source(network)
+    ties = (matrix + matrix.T).tocsr()
+    ties = (ties - sp.diags_array(ties.diagonal())).tocsr()
+    ties.eliminate_zeros()
+    strength = ties.sum(axis=1)
+    places, geographic = _coordinates(nodes)
+    placed = np.isfinite(places).all(axis=1)
+    remarks = []
+    if placed.mean() > 0.5:
+        order = np.lexsort((-strength, -amounts))
+        shown = order[placed[order]][:_MOST_PLACED]
+        points = _projected(places[shown]) if geographic else places[shown]
+        inside = _in_frame(points, strength[shown], amounts[shown] > 0)
+        shown, points = shown[inside], points[inside]
+        remarks.append("Nodes stand at their coordinates.")
+        if not inside.all():
+            remarks.append(f"The frame leaves out {count((~inside).sum(), 'remote node')}.")
+        if not placed.all():
+            remarks.append(f"Left out for lack of coordinates: {count((~placed).sum(), 'node')}.")
+        partial = placed.sum() > _MOST_PLACED
+    else:
+        shown = _busiest(ties, strength, amounts)
+        points = _layout(ties[shown][:, shown])
+        remarks.append("Strongly linked nodes are drawn close together.")
+        partial = len(shown) < len(network)
+    if partial:
+        remarks.append(f"This is the busiest part: {len(shown):,} of {len(network):,} nodes.")
+    if _draw_links(ax, ties[shown][:, shown], points):
+        remarks.append("Only the strongest links are drawn.")
+    ax.set_axis_off()
+    ax.set_aspect("equal" if placed.mean() > 0.5 else "auto", adjustable="datalim")
+    ax.margins(0.06)
+    _draw_nodes(ax, points, amounts[shown], network.labels[shown], name)
+    return " ".join(remarks)
+
+
+def _coordinates(nodes: pd.DataFrame) -> tuple[FloatArray, bool]:
+    geographic = {"longitude", "latitude"} <= set(nodes.columns)
+    columns = ["longitude", "latitude"] if geographic else ["x", "y"]
+    return nodes.reindex(columns=columns).to_numpy(float), geographic
+
+
+def _projected(degrees: FloatArray) -> FloatArray:
+    """Project equirectangularly, cutting the globe at the widest gap between longitudes."""
+    around = np.sort(degrees[:, 0] % 360)
+    west = around[np.argmax(np.diff(around, prepend=around[-1] - 360))]
+    squeeze = max(np.cos(np.radians(np.median(degrees[:, 1]))), 0.1)
+    return np.column_stack([(degrees[:, 0] % 360 - west) % 360 * squeeze, degrees[:, 1]])
+
+
+def _in_frame(
+    points: FloatArray, strength: FloatArray, marked: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Keep every node, unless a few remote, unmarked ones would halve the picture."""
+    everything = np.ones(len(points), dtype=bool)
+    if len(points) < 50 or not strength.any():
+        return everything
+    bulk = np.quantile(points, [0.03, 0.97], axis=0, weights=strength, method="inverted_cdf")
+    core = np.vstack([bulk, points[marked]])
+    pad = 0.15 * np.ptp(core, axis=0)
+    inside: NDArray[np.bool_] = (
+        (points >= core.min(axis=0) - pad) & (points <= core.max(axis=0) + pad)
+    ).all(axis=1)
+    area, whole = np.ptp(points[inside], axis=0).prod(), np.ptp(points, axis=0).prod()
+    return inside if inside.mean() > 0.85 and area < whole / 2 else everything
+
+
+def _busiest(ties: Sparse, strength: FloatArray, amounts: FloatArray) -> NDArray[np.intp]:
+    """Choose the nodes with the most traffic and amount, then those most tied to them."""
+    if len(strength) <= _MOST_LAID_OUT:
+        return np.arange(len(strength))
+    chosen = np.zeros(len(strength))
+    chosen[np.argsort(-strength, kind="stable")[: _MOST_LAID_OUT // 8]] = 1
+    chosen[np.lexsort((-strength, -amounts))[: _MOST_LAID_OUT // 3]] = 1
+    return np.lexsort((-strength, -(ties @ chosen), -chosen))[:_MOST_LAID_OUT]
+
+
+def _strongest_of_each(ties: Sparse, most: int) -> Sparse:
+    """Return a symmetric pattern of each node's strongest ties."""
+    links = ties.tocoo()
+    order = np.lexsort((-links.data, links.row))
+    kept = order[np.arange(links.nnz) - ties.indptr[links.row[order]] < most]
+    pattern = sp.csr_array((np.ones(len(kept)), (links.row[kept], links.col[kept])), ties.shape)
+    return pattern.maximum(pattern.T)
+
+
+def _layout(ties: Sparse) -> FloatArray:
+    import networkx as nx
+
+    size = ties.shape[0]
+    # With all its links a dense network collapses into a ball.
+    graph = nx.from_scipy_sparse_array(_strongest_of_each(ties, 3))
+    # A weak spring to a hidden hub keeps separate parts from drifting off.
+    graph.add_weighted_edges_from((size, node, 0.12) for node in range(size))
+    spots = nx.spring_layout(graph, seed=1, iterations=80, k=1.6 / np.sqrt(size))
+    return np.array([spots[node] for node in range(size)], dtype=float)
+
+
+def _draw_links(ax: Axes, ties: Sparse, points: FloatArray) -> bool:
+    """Draw the links, and return whether some were left out."""
+    links = sp.triu(ties, format="coo")
+    if not links.nnz:
+        return False
+    lifeline = _strongest_of_each(ties, 1)[links.row, links.col]
+    kept = np.lexsort((-links.data, -lifeline))[: min(_MOST_LINKS, 40 + 4 * len(points))]
+    segments = np.stack([points[links.row[kept]], points[links.col[kept]]], axis=1)
+    widths = np.round(0.3 + 0.7 * np.sqrt(links.data[kept] / links.data.max()), 1)
+    lines = LineCollection(list(segments), linewidths=widths, colors=style.FAINT, zorder=1)
+    lines.set_alpha(0.55)
+    ax.add_collection(lines)
+    return bool(len(kept) < links.nnz)
+
+
+def _draw_nodes(
+    ax: Axes, points: FloatArray, amounts: FloatArray, labels: pd.Index, name: str
+) -> None:
+    order = np.argsort(-amounts, kind="stable")
+    marked, rest = order[amounts[order] > 0], order[amounts[order] == 0]
+    ax.scatter(*points[rest].T, s=7, color=style.MUTED, alpha=0.6, linewidths=0)
+    areas = np.full(len(order), 8.0)
+    if marked.size:
+        top = amounts.max()
+        # The discs together cover a bounded share of the picture, however many there are.
+        largest = min(320.0, 6000 * top / amounts.sum())
+        look = {"color": style.AFTER, "alpha": 0.75, "edgecolors": "white", "linewidths": 0.7}
+        areas += largest * amounts / top
+        ax.scatter(*points[marked].T, s=areas[marked], **look)  # type: ignore[arg-type]
+        for share in (1, 0.25):
+            ax.scatter([], [], s=8 + largest * share, label=number(share * top, 3), **look)  # type: ignore[arg-type]
+        ax.legend(title=name, loc="upper left", bbox_to_anchor=(0, 0.03), ncols=2, frameon=False)
+    named = order if len(order) <= 2 * _MOST_NAMED else marked[:_MOST_NAMED]
+    _name_nodes(ax, points[named], labels[named], np.sqrt(areas[named]) / 2)
+
+
+def _name_nodes(ax: Axes, points: FloatArray, labels: pd.Index, radii: FloatArray) -> None:
+    """Name the nodes in turn, skipping a name that would cover an earlier one."""
+    ax.autoscale_view()
+    ax.apply_aspect()
+    taken: list[Bbox] = []
+    for (x, y), label, radius in zip(points, labels, radii, strict=True):
+        text = ax.annotate(
+            style.plain(label, 20),
+            (x, y),
+            xytext=(0, radius + 2.5),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8.5,
+            fontweight="bold",
+            color=style.INK,
+        )
+        # The margin keeps names apart when the figure is narrowed for a phone.
+        box = text.get_window_extent().expanded(1.5, 1.4)
+        if any(box.overlaps(other) for other in taken):
+            text.remove()
+        else:
+            taken.append(box)

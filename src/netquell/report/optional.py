@@ -1,0 +1,52 @@
+"""The costly parts of an answer, which must never make it slow or make it fail."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+from netquell.errors import NetquellError
+from netquell.progress import report_progress
+from netquell.report.blocks import Block
+
+if TYPE_CHECKING:
+    from netquell.report.page import Section
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much an answer may take on.
+
+    Attributes:
+        work: The size of the network, from `Subject.work`.
+        full: Whether the user asked for everything, whatever it takes.
+    """
+
+    work: int
+    full: bool = False
+
+    def allows(self, most: float) -> bool:
+        """Return whether a part that is quick up to this size is to be computed."""
+        return self.full or self.work <= most
+
+    def attempt(self, stage: str, most: float, compute: Callable[[], _T]) -> _T | str:
+        """Return a result, or else the sentence that says why there is none."""
+        if not self.allows(most):
+            return "Left out, because it is slow on a network this large. --report full adds it."
+        report_progress(stage)
+        try:
+            return compute()
+        except NetquellError as error:
+            return f"Left out. {error}"
+        except MemoryError:
+            return "Left out, because memory ran out."
+
+    def section(self, title: str, most: float, blocks: Callable[[], Sequence[Block]]) -> Section:
+        """Return a section, which holds only the reason if its blocks could not be made."""
+        from netquell.report.page import Section
+
+        found = self.attempt(f"Report: {title.lower()}", most, blocks)
+        return Section(title, [found] if isinstance(found, str) else found)

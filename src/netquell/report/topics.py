@@ -1,0 +1,32 @@
+"""What other topics add to a plan or an analysis, each loaded only where it applies."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from netquell.report.optional import Effort
+from netquell.report.subject import Subject
+
+if TYPE_CHECKING:
+    from netquell.epidemic.plan import Plan
+    from netquell.report.page import Section
+    from netquell.report.switching import Findings
+
+
+def switching(subject: Subject, effort: Effort, plan: Plan | None = None) -> Findings | None:
+    """Return what there is to say of the modes, if the network switches."""
+    if not subject.switches:
+        return None
+    from netquell.report.switching import findings
+
+    return findings(subject, effort, plan)
+
+
+def sections(subject: Subject, effort: Effort, plan: Plan | None = None) -> list[Section]:
+    """Return the sections on delays and on links, for one fixed network."""
+    return []
+
+
+def quick_with_delays(subject: Subject) -> tuple[float, float]:
+    """Return the sizes up to which the delay margins, and the noise, are quick."""
+    return 20_000, 20_000

@@ -1,0 +1,324 @@
+"""Linear systems with any number of constant delays."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from netquell.errors import ConvergenceError, InputError, UnstableError
+from netquell.networks.history import Initial, as_history, random_generator
+from netquell.networks.values import number, output_times, real_array, whole
+from netquell.numerics import delay_integrator
+from netquell.numerics.arrays import ComplexArray, FloatArray
+from netquell.numerics.delay import crossings, norm, roots
+from netquell.numerics.delay.collocation import Root
+from netquell.numerics.delay.coupling import Coupling
+from netquell.numerics.limits import require_dense
+from netquell.results import DelayMargin, Noise, Result, Stability, Trajectory, result
+
+
+@result
+class DelayStability(Stability):
+    """Whether a system with delays settles.
+
+    Attributes:
+        frequency: The imaginary part of the rightmost root, in radians per unit of time.
+        residual: That root's relative backward error.
+    """
+
+    frequency: float
+    residual: float
+
+
+@result
+class Roots(Result):
+    """The rightmost solutions s of ``det(s I - sum_k A_k exp(-s tau_k)) = 0``.
+
+    Attributes:
+        values: Rightmost first, with both members of a conjugate pair and every repeat.
+        method: The route that gave the answer.
+        residual: The largest relative backward error.
+    """
+
+    values: ComplexArray
+    method: str
+    residual: float
+
+
+@result
+class ScaledMargin(DelayMargin):
+    """The margin when all delays grow in proportion. `delay` is then the longest of them.
+
+    Attributes:
+        scale: The factor on the system's own delays that reaches the margin.
+    """
+
+    scale: float
+
+
+@result
+class LyapunovMatrix(Result):
+    """The delay Lyapunov matrix ``U(t)``, the integral of ``K(s)^T C^T C K(s + t)`` over s > 0.
+
+    K is the fundamental solution. The squared H2 norm is ``trace(B^T U(0) B)``.
+
+    Attributes:
+        times: The values of t.
+        values: One matrix for each.
+        method: The route that gave the answer.
+        residual: An estimate of the relative error.
+    """
+
+    times: FloatArray
+    values: FloatArray
+    method: str
+    residual: float
+
+
+class DelaySystem:
+    """The system ``x'(t) = sum_k A_k x(t - tau_k) + B w(t)``, with the output ``C x(t)``.
+
+    Args:
+        matrices: The A_k: square, of one size, dense or sparse. Numbers stand for 1 by 1 matrices.
+        delays: One tau_k for each matrix. They may be 0 or repeat, and need share no ratio.
+        B: A column for each noise input. By default the identity.
+        C: A row for each output. By default the identity.
+    """
+
+    def __init__(
+        self,
+        matrices: Any,
+        delays: ArrayLike,
+        B: ArrayLike | None = None,
+        C: ArrayLike | None = None,
+    ) -> None:
+        lags = real_array(delays, "delays")
+        if lags.ndim > 1 or not lags.size:
+            raise InputError(f"delays has shape {lags.shape}. Give one number for each matrix.")
+        self._delays = np.array([number(lag, "A delay", "non-negative") for lag in lags.ravel()])
+        self._coupling = Coupling(_square_matrices(matrices, len(self._delays)))
+        size = self._coupling.size
+        self._inputs = None if B is None else _port(B, "B", size, 0)
+        self._outputs = None if C is None else _port(C, "C", size, 1)
+
+    @property
+    def matrices(self) -> tuple[FloatArray, ...]:
+        """Dense copies of the A_k."""
+        return tuple(matrix.toarray() for matrix in self._coupling.matrices)
+
+    @property
+    def delays(self) -> FloatArray:
+        """A copy of the tau_k."""
+        return self._delays.copy()
+
+    @cached_property
+    def _rightmost(self) -> Root:
+        return roots.rightmost(self._coupling, self._delays)
+
+    def stability(self) -> DelayStability:
+        """Say whether every solution decays, and give the rightmost root.
+
+        Raises:
+            ConvergenceError: That root could not be located.
+        """
+        root = self._rightmost
+        return DelayStability(
+            stable=bool(root.value.real < 0),
+            growth_rate=root.value.real,
+            method=root.method,
+            frequency=root.value.imag,
+            residual=root.residual,
+        )
+
+    def roots(self, count: int = 6) -> Roots:
+        """Return the `count` rightmost characteristic roots, or all if there are fewer."""
+        found = roots.leading(self._coupling, self._delays, whole(count, "count", least=1))
+        return Roots(
+            values=np.array([root.value for root in found]),
+            method=" and ".join(sorted({root.method for root in found})),
+            residual=max(root.residual for root in found),
+        )
+
+    def delay_margin(self) -> ScaledMargin:
+        """Return where stability is first lost as all delays grow from 0 in proportion.
+
+        Raises:
+            UnstableError: The system is unstable without delays. See `stable_intervals`.
+        """
+        growth = roots.rightmost(self._coupling, 0 * self._delays).value.real
+        if growth >= 0:
+            raise UnstableError(
+                f"The system is not stable without delays (growth rate {growth:.6g}), so it has no "
+                "delay margin. stable_intervals says whether some delay stabilises it."
+            )
+        longest = float(self._delays.max())
+        if not longest:
+            raise InputError(
+                "Every delay is 0, so nothing says which terms lag. Give those a positive delay."
+            )
+        found = crossings.first_failure(self._coupling, self._delays / longest)
+        return ScaledMargin(
+            delay=found.scale,
+            frequency=found.frequency,
+            method=found.method,
+            scale=found.scale / longest,
+        )
+
+    def stable_intervals(self, max_scale: float) -> list[tuple[float, float]]:
+        """Return every interval of factors on all delays, up to `max_scale`, that is stable.
+
+        Delay can stabilise too, so there may be several, and the first need not start at 0. At an
+        end other than 0 or `max_scale`, a pair of roots lies on the imaginary axis.
+        """
+        most = number(max_scale, "max_scale", "positive")
+        return crossings.stable_scales(self._coupling, self._delays, most)
+
+    def noise(self, *, method: Literal["auto", "lyapunov", "quadrature"] = "auto") -> Noise:
+        """Return the squared H2 norm from B to C: the output's variance under unit white noise.
+
+        Args:
+            method: "lyapunov" needs delays that are multiples of one step, and few states.
+                "quadrature" takes any. "auto" chooses, and uses closed forms where there are some.
+
+        Raises:
+            UnstableError: The system is not stable, so the norm is not finite.
+        """
+        if method not in ("auto", "lyapunov", "quadrature"):
+            raise InputError(f'method is {method!r}. Give "auto", "lyapunov" or "quadrature".')
+        root, ports = self._stable_root("H2 norm"), (self._inputs, self._outputs)
+        if method == "auto":
+            return norm.h2_squared(self._coupling, self._delays, root, *ports)
+        coupling, delays = self._coupling.grouped(self._delays)
+        require_dense(coupling.size, "The H2 norm", most=norm.MOST_DENSE)
+        if method == "quadrature":
+            return norm.by_quadrature(coupling, delays, root, *ports)
+        return norm.by_lyapunov(coupling, delays, *ports)
+
+    def lyapunov_matrix(self, times: ArrayLike | None = None) -> LyapunovMatrix:
+        """Return the delay Lyapunov matrix, for delays that are multiples of one step.
+
+        Args:
+            times: No further from 0 than the longest delay. By default 101, from 0 to that.
+
+        Raises:
+            UnstableError: The system is not stable.
+        """
+        longest = self._delays.max()
+        marks = (
+            np.unique(np.linspace(0, longest, 101)) if times is None else real_array(times, "times")
+        )
+        marks = np.atleast_1d(marks)
+        if marks.ndim > 1 or not marks.size or not (abs(marks) <= longest * (1 + 1e-12)).all():
+            raise InputError(
+                f"times must be a list of numbers from {0 - longest:g} to {longest:g}."
+            )
+        self._stable_root("delay Lyapunov matrix")
+        require_dense(self._coupling.size, "The Lyapunov matrix", most=norm.MOST_DENSE)
+        value, residual = norm.lyapunov_function(self._coupling, self._delays, self._outputs)
+        values = np.array([value(time) for time in marks])
+        method = "boundary value problem" if longest else "Lyapunov equation"
+        return LyapunovMatrix(times=marks, values=values, method=method, residual=residual)
+
+    def simulate(
+        self,
+        times: ArrayLike,
+        initial: Initial = 1.0,
+        *,
+        noise: float = 0.0,
+        seed: int | np.random.Generator | None = None,
+        tolerance: float = 1e-8,
+    ) -> Trajectory:
+        """Run the system from time 0, and return its states.
+
+        Args:
+            times: The output times, or one number for 201 even steps up to it.
+            initial: The history up to time 0: one state that has always held, a function of time,
+                or a table with times as its index.
+            noise: The strength of the white noise that enters through B.
+            seed: Fixes the noise.
+            tolerance: The relative error allowed in one step.
+        """
+        marks, labels = output_times(times), pd.RangeIndex(self._coupling.size)
+        strength = number(noise, "noise", "non-negative")
+        if not 1e-13 <= number(tolerance, "tolerance") <= 1e-2:
+            raise InputError(f"tolerance is {tolerance}. Give a number from 1e-13 to 0.01.")
+        coupling, delays = self._coupling.grouped(self._delays)
+        states = delay_integrator.integrate(
+            list(map(delay_integrator.Term, coupling.matrices, delays)),
+            as_history(initial, labels, float(self._delays.max()), missing=0.0),
+            marks,
+            noise=strength if self._inputs is None else strength * self._inputs,
+            seed=random_generator(seed),
+            tolerance=tolerance,
+        )
+        table = pd.DataFrame(states, pd.Index(marks, name="time"), labels, copy=False)
+        return Trajectory(times=marks, states=table, method=delay_integrator.METHOD)
+
+    def _stable_root(self, quantity: str) -> complex:
+        """Prove stability, and return the rightmost root or, failing that, a stand-in near 0."""
+        try:
+            root = self._rightmost.value
+        except ConvergenceError:
+            if not roots.is_delay_independent(self._coupling, self._delays):
+                raise
+            return complex(-1e-9 * self._coupling.rate)
+        if root.real >= 0:
+            raise UnstableError(
+                f"The system is not stable (growth rate {root.real:.6g}), so it has no {quantity}. "
+                "stable_intervals gives the delays at which it is."
+            )
+        return root
+
+    def __repr__(self) -> str:
+        delays = ", ".join(f"{delay:g}" for delay in self._delays)
+        return f"DelaySystem({self._coupling.size:,} states, delays {delays})"
+
+
+def _finite(value: Any, name: str) -> Any:
+    """Return a dense or sparse matrix whose entries are real and finite."""
+    if not sp.issparse(value):
+        value = real_array(value, name)
+    entries = real_array(value.tocoo().data, name) if sp.issparse(value) else value
+    if not np.isfinite(entries).all():
+        raise InputError(f"{name} holds a value that is not finite. Give finite numbers.")
+    return value
+
+
+def _square_matrices(matrices: Any, count: int) -> list[Any]:
+    if sp.issparse(matrices) or isinstance(matrices, pd.DataFrame) or not np.iterable(matrices):
+        matrices = [matrices]
+    found = [_finite(matrix, f"Matrix {k}") for k, matrix in enumerate(matrices)]
+    if count == 1 and found and all(matrix.shape == (len(found),) for matrix in found):
+        found = [np.array(found)]  # These were the rows of one matrix.
+    if len(found) != count:
+        raise InputError(
+            f"There are {len(found)} matrices and {count} delays. Give one delay for each matrix, "
+            "and 0 for a term without one."
+        )
+    found = [m.reshape(1, 1) if m.shape in ((), (1,)) else m for m in found]
+    for k, matrix in enumerate(found):
+        if matrix.shape != (found[0].shape[0],) * 2 or not matrix.shape[0]:
+            raise InputError(
+                f"Matrix {k} has shape {matrix.shape}. Give square matrices of one size."
+            )
+    return found
+
+
+def _port(value: Any, name: str, size: int, axis: int) -> FloatArray:
+    """Return B (axis 0) or C (axis 1) as a matrix; a vector is one input or output."""
+    found = _finite(value, name)
+    matrix: FloatArray = found.toarray().astype(float) if sp.issparse(found) else found
+    if matrix.ndim < 2:
+        matrix = matrix.reshape((1, -1) if axis else (-1, 1))
+    if matrix.ndim != 2 or matrix.shape[axis] != size or not matrix.size:
+        side = "column" if axis else "row"
+        raise InputError(
+            f"{name} has shape {found.shape}. Give a matrix with one {side} for each of the "
+            f"{size:,} states."
+        )
+    return matrix

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import field
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from netquell.errors import ConvergenceError, InfeasibleError, InputError
 from netquell.linear.design_program import Goal, Programs
+from netquell.linear.design_result import Design
 from netquell.linear.design_rules import formulate, named
 from netquell.linear.expressions import evaluate, holds, magnitude
 from netquell.linear.jump_system import JumpSystem
@@ -22,41 +21,11 @@ from netquell.networks.values import number
 from netquell.numerics import geometric
 from netquell.numerics.arrays import FloatArray
 from netquell.progress import report_progress
-from netquell.results import Result, result
 
-__all__ = ["Design", "Subsystem", "design_network"]
+__all__ = ["Subsystem", "design_network"]
 
 # How far a constraint or the budget may be missed, relative to the size of its terms.
-_SLACK = 1e-7
-
-
-@result
-class Design(Result):
-    """An optimal design. Its rate and gain are those of `system`, not the solver's claims.
-
-    Attributes:
-        variables: The value of each variable, by its name.
-        cost: What the design costs.
-        decay_rate: The rate at which its mean dies out; negative if it grows. In discrete time
-            the mean shrinks by the factor ``exp(-decay_rate)`` each step.
-        l1_gain: Its gain, if that was the goal.
-        system: The designed network.
-        gap: The solver's estimate of the objective's relative distance from the optimum.
-        method: The solver.
-    """
-
-    variables: dict[str, FloatArray]
-    cost: float
-    decay_rate: float
-    l1_gain: float | None
-    system: JumpSystem
-    gap: float
-    method: str
-    _values: Mapping[Any, FloatArray] = field(repr=False)
-
-    def value(self, expression: Any) -> FloatArray:
-        """Return what a variable, or a CVXPY expression in the variables, is worth here."""
-        return np.array(evaluate(expression, self._values))
+_SLACK = 1e-6
 
 
 def design_network(
@@ -114,21 +83,12 @@ def design_network(
     )
     problem.refuse_ill_posed(goal)
     outcome = problem.solve(goal)
-    if isinstance(outcome, Design):
-        return outcome
     if outcome == "unbounded":
         raise InputError(
             "There is no best design: the variables can improve it without end. Bound them, or "
             "give them a cost."
         )
-    if reason := problem.why_infeasible(goal):
-        raise InfeasibleError(reason)
-    if outcome == "infeasible":
-        raise InfeasibleError("No design reaches the goal. Ease it, or loosen the constraints.")
-    raise ConvergenceError(
-        "The solver found no design that passes the recheck. Bound every variable from both "
-        "sides, or move the goal away from the best that can be reached."
-    )
+    return outcome if isinstance(outcome, Design) else problem.examine(goal)
 
 
 def _goal(decay_rate: Any, l1_gain: Any, budget: Any, minimize: Any) -> Goal:
@@ -143,6 +103,23 @@ def _goal(decay_rate: Any, l1_gain: Any, budget: Any, minimize: Any) -> Goal:
     if l1_gain is not None:
         return Goal("l1_gain", number(l1_gain, "l1_gain", "positive"))
     return Goal("growth_rate", -number(decay_rate, "decay_rate"))
+
+
+def _refuse_limit(limit: float, best: Design) -> None:
+    """Raise if the best design there is misses the limit, or only just meets it."""
+    name, sign = ("decay rate", -1) if best.l1_gain is None else ("gain", 1)
+    reached = -best.decay_rate if best.l1_gain is None else best.l1_gain
+    blur = max(_SLACK, 10 * best.gap) * abs(limit)
+    if reached > limit + blur:
+        raise InfeasibleError(
+            f"No design reaches the {name} {sign * limit + 0.0:g}: the best is "
+            f"{sign * reached:.7g}. Ease the goal, or loosen the constraints."
+        )
+    if reached > limit - blur:
+        raise ConvergenceError(
+            f"The {name} {sign * limit:.9g} is the best that can be reached, to the solver's "
+            "accuracy, which leaves it no room. Ease the goal a little."
+        )
 
 
 class _Problem:
@@ -188,45 +165,51 @@ class _Problem:
             self._programs.build(goal), lambda solution, gap: self._checked(goal, solution, gap)
         )
 
-    def why_infeasible(self, goal: Goal) -> str | None:
-        """Return the first of ever harder demands that cannot be met, if the solver can tell."""
+    def examine(self, goal: Goal) -> Design:
+        """After a failure, raise the first of ever harder demands that cannot be met.
+
+        A budget that only just buys the cheapest design leaves the solver no interior. It is
+        solved again with a part of its slack.
+        """
         cheapest = self.solve(Goal(None))
         if cheapest == "infeasible":
-            return "The constraints contradict each other, whatever the goal. Loosen them."
-        if isinstance(cheapest, Design) and cheapest.cost > goal.budget:
-            return (
-                f"No design fits the budget {goal.budget:g}: the cheapest that the constraints "
-                f"allow costs {cheapest.cost:.6g}. Raise the budget."
-            )
-        fastest = self.solve(Goal("growth_rate", budget=goal.budget))
-        if not isinstance(fastest, Design):
-            return None
-        best = f"the best decay rate is {fastest.decay_rate:.6g}"
-        if goal.measure == "growth_rate":
-            if goal.limit is None or fastest.decay_rate >= -goal.limit:
-                return None
-            return (
-                f"No design reaches the decay rate {-goal.limit:g}: {best}. Ask for less, or "
-                "loosen the constraints."
-            )
-        if fastest.decay_rate <= 0:
-            advice = "Loosen the constraints" if goal.budget == math.inf else "Raise the budget"
-            return f"No design within the limits is stable, so none has a gain: {best}. {advice}."
-        calmest = None if goal.limit is None else self.solve(Goal("l1_gain"))
-        if isinstance(calmest, Design) and (calmest.l1_gain or 0.0) > (goal.limit or 0.0):
-            return (
-                f"No design reaches the gain {goal.limit:g}: the least gain is "
-                f"{calmest.l1_gain:.6g}. Allow more, or loosen the constraints."
-            )
-        return None
+            raise InfeasibleError("The constraints contradict each other. Loosen them.")
+        if isinstance(cheapest, Design):
+            slack = self._slack(cheapest._values)
+            if cheapest.cost > goal.budget + slack / 4:
+                raise InfeasibleError(
+                    f"No design fits the budget {goal.budget:g}: the cheapest that the "
+                    f"constraints allow costs {cheapest.cost:.6g}. Raise the budget."
+                )
+            if cheapest.cost > goal.budget - slack / 4:
+                goal = goal._replace(budget=goal.budget + slack / 2)
+                if isinstance(eased := self.solve(goal), Design):
+                    return eased
+        best = self.solve(Goal("growth_rate", budget=goal.budget))
+        if isinstance(best, Design) and goal.measure == "l1_gain":
+            if best.decay_rate <= 0:
+                advice = "Loosen the constraints" if goal.budget == math.inf else "Raise the budget"
+                raise InfeasibleError(
+                    "No design within the limits is stable, so none has a gain: the best decay "
+                    f"rate is {best.decay_rate:.6g}. {advice}."
+                )
+            best = self.solve(Goal("l1_gain", budget=goal.budget))
+        if isinstance(best, Design) and goal.limit is not None:
+            _refuse_limit(goal.limit, best)
+        raise ConvergenceError(
+            "The solver found no design that passes the recheck. Bound every variable from both "
+            "sides, or ease the goal."
+        )
+
+    def _slack(self, values: Mapping[Any, FloatArray]) -> float:
+        return _SLACK * sum(float(magnitude(part, values).sum()) for part in self._costs)
 
     def _checked(self, goal: Goal, solution: FloatArray, gap: float) -> Design | None:
         """Return the design if it meets the goal, judged from the user's own expressions."""
         values = self._formulation.values(self._programs.unknowns(solution))
         cost = sum(float(evaluate(part, values).sum()) for part in self._costs)
-        slack = _SLACK * sum(float(magnitude(part, values).sum()) for part in self._costs)
         allowed = all(holds(constraint, values, _SLACK) for constraint in self._constraints)
-        if not (allowed and math.isfinite(cost) and cost <= goal.budget + slack):
+        if not (allowed and math.isfinite(cost) and cost <= goal.budget + self._slack(values) / 2):
             return None
         system = self._system(values)
         stability, gain = system.stability(), None

@@ -44,7 +44,7 @@ class _Terms(NamedTuple):
     down: IntArray
 
     def where(self, chosen: BoolArray) -> _Terms:
-        return _Terms(*(column[chosen] for column in self))
+        return _Terms._make(column[chosen] for column in self)
 
 
 def _terms(

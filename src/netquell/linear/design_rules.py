@@ -74,6 +74,11 @@ class Formulation:
             for powers in entry.negative if self._may_subtract(place) else ():
                 if len(powers) == 1 and not self.reader.unknowns[powers[0][0]].side:
                     self.linear.setdefault(*powers[0])
+        for _, stand_in, value in self.reader.definitions:
+            # What lies above a sum that holds a linear unknown has to be linear too.
+            raised = (a * self.linear.get(u, 0.0) > 0 for powers in value.terms for u, a in powers)
+            if self.reader.unknowns[stand_in].side > 0 and any(raised):
+                self.linear[stand_in] = 1.0
         rules = []
         for place, entry in self._given:
             self._check_entry(place, entry)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import reduce
-from operator import mul
+from operator import add, mul
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -17,11 +17,13 @@ from netquell.linear.signomials import Signomial
 from netquell.networks.values import real_array
 from netquell.numerics.arrays import FloatArray
 
-# CVXPY's own evaluation of these only moves, adds and multiplies entries, so it runs on objects.
-_STRUCTURAL = frozenset(
-    {"Concatenate", "Hstack", "NegExpression", "Promote", "Sum", "Trace", "Vstack"}
-    | {"broadcast_to", "diag_mat", "diag_vec", "index", "reshape", "special_index"}
-    | {"trace", "transpose", "upper_tri", "AddExpression"}
+# These only move entries about, so CVXPY's own evaluation on their positions says where each goes.
+_MOVES = frozenset(
+    {"Concatenate", "Hstack", "Promote", "Vstack", "broadcast_to", "diag_mat", "diag_vec"}
+    | {"index", "reshape", "special_index", "transpose", "upper_tri"}
+)
+_ARITHMETIC = frozenset(
+    {"AddExpression", "DivExpression", "MulExpression", "NegExpression", "Sum", "multiply"}
 )
 _ATTRIBUTES = frozenset({"pos", "nonneg", "bounds"})
 _MOST_EXPANDED_TERMS = 1000
@@ -80,8 +82,16 @@ class Reader:
             return self._variable(expression, name)
         kind = type(expression).__name__
         parts = [self.read(part, name) for part in expression.args]
-        if kind in _STRUCTURAL:
-            return np.reshape(expression.numeric(parts), expression.shape)
+        if kind in _MOVES:
+            return _moved(expression, parts)
+        if kind == "AddExpression":
+            return reduce(lambda *terms: _each(add, *terms), parts)
+        if kind == "NegExpression":
+            return -parts[0]
+        if kind == "Sum":
+            return np.sum(parts[0], axis=expression.axis, keepdims=expression.keepdims)
+        if kind.lower() == "trace":
+            return np.trace(parts[0])
         if kind == "multiply" or (kind == "MulExpression" and not all(p.ndim for p in parts)):
             return parts[0] * parts[1]
         if kind == "MulExpression":
@@ -171,16 +181,19 @@ def evaluate(value: Any, values: Mapping[Any, FloatArray]) -> FloatArray:
         if value not in values:
             raise InputError(f"{value.name()} is not a variable of this design. Give one that is.")
         return values[value]
-    result = value.numeric([evaluate(part, values) for part in value.args])
-    return np.reshape(np.asarray(result.toarray() if sp.issparse(result) else result), value.shape)
+    return _applied(value, [evaluate(part, values) for part in value.args])
+
+
+def _applied(atom: Any, parts: list[FloatArray]) -> FloatArray:
+    result = atom.numeric(parts)
+    return np.reshape(np.asarray(result.toarray() if sp.issparse(result) else result), atom.shape)
 
 
 def magnitude(value: Any, values: Mapping[Any, FloatArray]) -> FloatArray:
     """Return what an expression would be worth if none of its terms cancelled."""
-    if type(value).__name__ not in _STRUCTURAL | {"multiply", "MulExpression", "DivExpression"}:
+    if type(value).__name__ not in _MOVES | _ARITHMETIC:
         return abs(evaluate(value, values))
-    parts = [magnitude(part, values) for part in value.args]
-    return abs(np.reshape(value.numeric(parts), value.shape))
+    return abs(_applied(value, [magnitude(part, values) for part in value.args]))
 
 
 def holds(constraint: Any, values: Mapping[Any, FloatArray], slack: float) -> bool:
@@ -194,6 +207,16 @@ def holds(constraint: Any, values: Mapping[Any, FloatArray], slack: float) -> bo
 def entry_name(name: str, place: tuple[int, ...]) -> str:
     """Return ``name[i, j]``, or the name alone for a scalar."""
     return f"{name}[{', '.join(map(str, place))}]" if place else name
+
+
+def _moved(expression: Any, parts: list[Any]) -> Any:
+    starts = np.cumsum([1, *(part.size for part in parts)])
+    positions = [
+        start + np.arange(part.size, dtype=float).reshape(part.shape)
+        for start, part in zip(starts, parts, strict=False)
+    ]
+    pool = np.concatenate([[0.0], *(part.ravel() for part in parts)])
+    return pool[_applied(expression, positions).astype(int)]
 
 
 def _each(function: Any, *arrays: Any) -> Any:

@@ -59,10 +59,11 @@ class JumpSystem:
         given = {"A": A, "B": B, "C": C, "D": D}
         self._modes, self._matrices = checked_matrices(given, discrete=self._discrete)
         self._chain = checked_chain(generator, transition, self._modes)
+        self._last_driven: _Driven | None = None  # Many paths are drawn under one disturbance.
         size = self._matrices["A"][0].shape[0]
-        if not isinstance(labels, pd.Index):
-            labels = pd.RangeIndex(size) if labels is None else pd.Index(list(labels))
-        self._labels: pd.Index = labels
+        self._labels: pd.Index = pd.RangeIndex(size) if labels is None else labels
+        if not isinstance(self._labels, pd.Index):
+            self._labels = pd.Index(list(self._labels))
         if len(self._labels) != size or self._labels.has_duplicates:
             raise InputError(f"labels does not name {size:,} different states. Give one for each.")
 
@@ -112,10 +113,13 @@ class JumpSystem:
             )
         weights = np.concatenate([part.sum(axis=0) for part in self._matrices["C"]])
         caused = solve_stable(self._adjoint, weights).clip(0.0)
-        # As little of the stability certificate is added as makes each inequality strict.
-        excess = self._adjoint @ caused + weights + 8 * _EPS * (abs(self._adjoint) @ caused)
-        excess = np.maximum(excess, 8 * _EPS * (weights.max() or 1.0))
-        proof = caused + 2 * (excess / -(self._adjoint @ self._lyapunov)).max() * self._lyapunov
+        # The inequalities get the least margin that survives rounding. Where an iterative solve
+        # blurs it, the stability certificate makes up the rest.
+        margin = 64 * _EPS * (abs(self._adjoint) @ caused + (weights.max() or 1.0))
+        proof = caused + solve_stable(self._adjoint, margin).clip(0.0)
+        excess = self._adjoint @ proof + weights + margin / 4
+        lacking = (excess / -(self._adjoint @ self._lyapunov)).max()
+        proof += 2 * max(lacking, 0.0) * self._lyapunov
         gains = self._gains(caused)
         return JumpGain(
             gain=float(gains.max()),
@@ -130,12 +134,12 @@ class JumpSystem:
     ) -> SwitchedTrajectory:
         """Return the exact mean over all paths of modes. The arguments are those of `simulate`."""
         marks = self._times(times)
-        start, dynamics, readings = self._autonomous(initial, disturbance)
+        start, driven = self._driven(initial, disturbance)
         chances = starting_chances(mode, self._modes, self._chain)
-        flow = Flow(self._lift(dynamics), discrete=self._discrete)
-        split = _finite(flow.states(np.kron(chances, start), marks))
+        flow = Flow(self._lift(driven.A), discrete=self._discrete)
+        split = _finite(flow.states(np.outer(chances, start).ravel(), marks))
         states = split.reshape(len(marks), len(chances), -1).sum(axis=1)
-        return self._trajectory(marks, states, split @ sp.hstack(readings).T, None)
+        return self._trajectory(marks, states, split @ sp.hstack(driven.C).T, None)
 
     def simulate(
         self,
@@ -157,15 +161,15 @@ class JumpSystem:
             seed: Fixes the path.
         """
         marks = self._times(times)
-        start, dynamics, readings = self._autonomous(initial, disturbance)
+        start, driven = self._driven(initial, disturbance)
         chances = starting_chances(mode, self._modes, self._chain)
         draw = sample_steps if self._discrete else sample_path
         path = draw(self._chain, chances, marks[-1], np.random.default_rng(seed))
-        flows = [Flow(matrix, discrete=self._discrete) for matrix in dynamics]
+        flows = driven.flows
         states = path.run(lambda i, state, at: _finite(flows[i].states(state, at)), start, marks)
-        outputs, held = np.empty((len(marks), readings[0].shape[0])), path.at(marks)
-        for place, reading in enumerate(readings):
-            outputs[held == place] = states[held == place] @ reading.T
+        outputs, held = np.empty((len(marks), driven.C[0].shape[0])), path.at(marks)
+        for place, reading in enumerate(driven.C):
+            outputs[held == place] = (reading @ states[held == place].T).T
         return self._trajectory(marks, states, outputs, path)
 
     def _lift(self, matrices: list[Sparse]) -> Sparse:
@@ -230,38 +234,20 @@ class JumpSystem:
             raise InputError("Time is discrete, and times holds a fraction. Give whole steps.")
         return marks
 
-    def _autonomous(
-        self, initial: PerNode, disturbance: ArrayLike
-    ) -> tuple[FloatArray, list[Sparse], list[Sparse]]:
-        """Return the start, A and C of a system with one more state, which holds w constant."""
+    def _driven(self, initial: PerNode, disturbance: ArrayLike) -> tuple[FloatArray, _Driven]:
+        """Return the start and the matrices of the system with one more state, which holds w."""
         start = per_node(initial, self._labels, "initial", missing=0.0)
-        A, B, C, D = (self._matrices[name] for name in "ABCD")
-        w = real_array(disturbance, "disturbance")
-        inputs = B[0].shape[1]
-        if (
-            w.shape not in ((), (inputs,))
-            or not (np.isfinite(w) & (w >= 0)).all()
-            or w.any() > inputs
-        ):
+        w, inputs = real_array(disturbance, "disturbance"), self._matrices["B"][0].shape[1]
+        fits = w.shape in ((), (inputs,)) and (inputs or not w.any())
+        if not (fits and (np.isfinite(w) & (w >= 0)).all()):
             raise InputError(
                 f"disturbance does not fit the {inputs} columns of B. Give one finite, "
                 "non-negative number, or one for each column."
             )
-        if not w.any():
-            return start, A, C
-        w = np.broadcast_to(w, inputs)
-        # A new column as large as the others leaves the exponential's accuracy alone.
-        pushes, pace = max((part @ w).sum() for part in B), max(abs(part).max() for part in A)
-        level = pushes / pace if pushes and pace else 1.0
-        column, corner = sp.csr_array(w[:, None] / level), sp.csr_array([[float(self._discrete)]])
-        return (
-            np.append(start, level),
-            [
-                sp.block_array([[a, b @ column], [None, corner]], format="csr")
-                for a, b in zip(A, B, strict=True)
-            ],
-            [sp.hstack([c, d @ column], format="csr") for c, d in zip(C, D, strict=True)],
-        )
+        w, driven = np.broadcast_to(w, inputs), self._last_driven
+        if driven is None or not np.array_equal(driven.w, w):
+            self._last_driven = driven = _Driven(self._matrices, w, discrete=self._discrete)
+        return np.append(start, driven.level), driven
 
     def _trajectory(
         self, times: FloatArray, states: FloatArray, outputs: FloatArray, path: SwitchingPath | None
@@ -278,6 +264,24 @@ class JumpSystem:
     def __repr__(self) -> str:
         time = "discrete" if self._discrete else "continuous"
         return f"JumpSystem({len(self._labels):,} states, {len(self._modes)} modes, {time} time)"
+
+
+class _Driven:
+    """A and C of each mode, with one more state that stays at `level` and feeds in a constant w."""
+
+    def __init__(self, matrices: dict[str, list[Sparse]], w: FloatArray, *, discrete: bool) -> None:
+        A, B, C, D = (matrices[name] for name in "ABCD")
+        # A new column as large as the others leaves the exponential's accuracy alone.
+        pushes, pace = max((part @ w).sum() for part in B), max(abs(part).max() for part in A)
+        self.w, self.level = w, pushes / pace if pushes and pace else float(w.any())
+        column = sp.csr_array(w[:, None] / (self.level or 1.0))
+        corner = sp.csr_array([[float(discrete)]])
+        self.A = [
+            sp.block_array([[own, fed @ column], [None, corner]], format="csr")
+            for own, fed in zip(A, B, strict=True)
+        ]
+        self.C = [sp.hstack([own, fed @ column], "csr") for own, fed in zip(C, D, strict=True)]
+        self.flows = [Flow(matrix, discrete=discrete) for matrix in self.A]
 
 
 def _finite(states: FloatArray) -> FloatArray:

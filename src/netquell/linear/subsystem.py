@@ -195,7 +195,8 @@ def _converted(value: Any, matrix: str, owner: str, convert: Convert) -> Any:
 def _node(subsystem: Subsystem, owner: str, convert: Convert) -> _Node:
     size: dict[str, int] = {}
     matrices = {}
-    for name, (down, across) in _SIGNALS.items():
+    for name, signals in _SIGNALS.items():
+        down, across = signals[0], signals[1]
         if getattr(subsystem, name) is None:
             continue
         matrix = _converted(getattr(subsystem, name), name, owner, convert)

@@ -52,7 +52,8 @@ def checked_generator(value: Any, modes: pd.Index) -> FloatArray:
             f"but each row must sum to zero. {advice}"
         )
     _refuse_reducible(rates, modes, name)
-    return rates - np.diag(rates.sum(axis=1))
+    exact: FloatArray = rates - np.diag(rates.sum(axis=1))
+    return exact
 
 
 def checked_transition(value: Any, modes: pd.Index) -> FloatArray:
@@ -113,7 +114,7 @@ def starting_chances(mode: Any, modes: pd.Index, chain: FloatArray) -> FloatArra
     """Return the chance of starting in each mode; without `mode`, their long-run shares."""
     if mode is None:
         return time_shares(chain)
-    return (np.arange(len(modes)) == mode_position(mode, modes)).astype(float)
+    return np.asarray(np.arange(len(modes)) == mode_position(mode, modes), dtype=float)
 
 
 def mode_position(mode: Any, modes: pd.Index) -> int:

@@ -20,9 +20,6 @@ from netquell.results import Result, result
 
 _HOUR, _DAY = 3600.0, 86400.0
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": _HOUR, "day": _DAY, "week": 7 * _DAY}
-_RANDOM_STAYS = (
-    "Each stay in a mode is taken to be exponentially distributed about its mean, not fixed."
-)
 
 
 @result
@@ -88,7 +85,7 @@ def mean_network(networks: Sequence[Network], shares: FloatArray) -> Network:
     """Return the mean of networks on the same nodes, weighted by shares that sum to 1 or 0."""
     labels = networks[0].labels
     total: Sparse = sp.csr_array((len(labels), len(labels)))
-    for place in np.flatnonzero(shares):
+    for place in np.flatnonzero(shares).tolist():
         if (links := by_source(networks[place])).nnz:
             total = total + shares[place] * links
     return assemble(total, labels, directed=any(network.directed for network in networks))
@@ -110,6 +107,7 @@ def fit_modes(
 
     Args:
         contacts: The record. For modes by time of day, its times are seconds from a midnight.
+            A window that straddles two modes counts for both, so short windows are sharper.
         time_unit: The unit of the rates that will go with the generator: ``"second"``,
             ``"minute"``, ``"hour"``, ``"day"`` or ``"week"`` for a record in seconds, or the
             length of that unit in the record's own time.
@@ -145,7 +143,7 @@ def fit_modes(
         networks=dict(zip(names, means, strict=True)),
         generator=pd.DataFrame(rates * unit, index=names, columns=names),
         shares=pd.Series(time_shares(rates), index=names, name="share"),
-        notes=(*contacts.notes, note, _RANDOM_STAYS),
+        notes=(*contacts.notes, note),
     )
 
 
@@ -215,7 +213,7 @@ def _schedule(contacts: TemporalNetwork, labels: Any) -> tuple[FloatArray, pd.Se
     starts = real_array(list(labels), "The times in labels")
     order = np.argsort(starts)
     starts, end = starts[order], times[-1] + contacts.window
-    # The first window opens on a round time, which may precede the first contact and label.
+    # A label inside the first window covers all of it, since its opening may have been rounded.
     if not (starts.size and np.isfinite(starts).all() and starts[0] < times[0] + contacts.window):
         raise InputError(
             f"The labels do not cover the start of the record, at time {times[0]:.12g}. "

@@ -30,7 +30,8 @@ class Flow:
         keys = np.round(np.log(np.maximum(steps, 1e-300)), 11)
         dense = not self._discrete and self._dense_is_quicker(steps, len(set(keys.tolist())))
         states = np.full((len(times), len(start)), np.nan)
-        state, known = start, {}
+        state = start
+        known: dict[float, FloatArray] = {}
         with np.errstate(over="ignore", invalid="ignore"):
             for place, (step, key) in enumerate(zip(steps, keys, strict=True)):
                 if self._discrete:

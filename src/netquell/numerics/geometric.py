@@ -60,7 +60,7 @@ def solve(program: Program, accept: Callable[[FloatArray, float], _T | None]) ->
     for room, step in _ATTEMPTS:
         outcome = _attempt(program, centre, 0.0 if cramped else room, step)
         if outcome == "unbounded" or (outcome == "infeasible" and cramped):
-            return outcome  # type: ignore[return-value]
+            return outcome
         if isinstance(outcome, str):
             cramped = cramped or outcome == "infeasible"
             continue

@@ -1,0 +1,63 @@
+"""Read the two small tables that say how modes switch: a generator, and labelled times."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from netquell.errors import listing
+from netquell.files.numbers import numbers
+from netquell.files.opening import read_table
+from netquell.files.options import begin
+from netquell.files.source import Source
+from netquell.files.times import seconds
+
+
+def read_generator(path: Source, modes: Mapping[str, str]) -> Any:
+    """Return a square table of rates, as a DataFrame if it has labels.
+
+    Args:
+        path: The table. A heading row, a first column of labels or both may name the modes.
+        modes: The mode that each possible label stands for.
+    """
+    table, count = read_table(path, begin({})), len(set(modes.values()))
+    top, left = len(table) - count, table.width - count
+    if not {top, left} <= {0, 1}:
+        raise table.error(
+            f"there are {len(table)} rows and {table.width} columns, but {count} layers. Give a "
+            "row and a column of rates for each layer."
+        )
+    across = table.row(0)[left:] if top else None
+    table = table.with_header() if top else table
+    down = list(table.columns[0].texts) if left else None
+    rates = numbers(table, list(range(left, table.width)), "the rate", signed=True)
+    if (labels := down or across) is None:
+        return rates
+    axes = [[modes.get(label, label) for label in axis or labels] for axis in (down, across)]
+    for axis in axes:
+        if set(axis) != set(modes.values()):
+            raise table.error(
+                f"the modes are called {listing(axis)}, but the layers are "
+                f"{listing(dict.fromkeys(modes.values()))}. Use those names, or leave all labels "
+                "out to keep the order of the files."
+            )
+    return pd.DataFrame(rates, *axes)
+
+
+def read_labels(path: Source, date_format: str | None) -> dict[float, str]:
+    """Return the mode that starts at each time, from rows of a time and a name."""
+    table = read_table(path, begin({}))
+    if table.width != 2:
+        raise table.error(
+            f"there are {table.width} columns. Give two: a time, and the mode that starts then."
+        )
+    if not any(map(str.isdigit, table.row(0)[0])):
+        table = table.with_header()
+    starts, names = pd.Index(seconds(table, [0], date_format)), table.columns[1]
+    if starts.has_duplicates:
+        row = int(starts.duplicated().argmax())
+        raise table.error("this time is listed twice. Keep one of its modes.", row)
+    if (empty := names.equals("")).any():
+        raise table.error("this time has no mode. Name one.", int(empty.argmax()))
+    table.reading.notes.announce()
+    return dict(zip(starts, names.texts, strict=True))

@@ -1,0 +1,44 @@
+"""The answer of `design_network`. It stands apart so that figures need not import CVXPY."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import field
+from typing import Any
+
+import numpy as np
+
+from netquell.linear.jump_system import JumpSystem
+from netquell.numerics.arrays import FloatArray
+from netquell.results import Result, result
+
+
+@result
+class Design(Result):
+    """An optimal design. Its rate and gain are those of `system`, not the solver's claims.
+
+    Attributes:
+        variables: The value of each variable, by its name.
+        cost: What the design costs.
+        decay_rate: The rate at which its mean dies out; negative if it grows. In discrete time
+            the mean shrinks by the factor ``exp(-decay_rate)`` each step.
+        l1_gain: Its gain, if that was the goal.
+        system: The designed network.
+        gap: The solver's estimate of the objective's relative distance from the optimum.
+        method: The solver.
+    """
+
+    variables: dict[str, FloatArray]
+    cost: float
+    decay_rate: float
+    l1_gain: float | None
+    system: JumpSystem
+    gap: float
+    method: str
+    _values: Mapping[Any, FloatArray] = field(repr=False)
+
+    def value(self, expression: Any) -> FloatArray:
+        """Return what a variable, or a CVXPY expression in the variables, is worth here."""
+        from netquell.linear.expressions import evaluate
+
+        return np.array(evaluate(expression, self._values))

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from netquell.errors import InputError
+from netquell.files.framing import YEAR
 from netquell.files.numbers import is_number, is_suppressed, mostly_numbers
 from netquell.files.table import Table
 from netquell.networks.headings import likely_weights, role, words
@@ -15,7 +16,10 @@ from netquell.networks.notes import counted, quoted
 
 Choice = str | int | None
 
-DATE_OR_CLOCK = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}(?:[ T].*)?|\d\d?:\d\d.*")
+DATE_OR_CLOCK = re.compile(
+    r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][A-Z][a-z]{2,8}[- ]\d{2,4}"
+    r"|[A-Z][a-z]{2,8} \d\d?, \d{4})(?:[ T].*)?|\d\d?:\d\d.*"
+)
 
 
 class ContactListError(InputError):
@@ -59,55 +63,60 @@ def headed(table: Table, named: Sequence[Choice] = ()) -> Table:
 
 
 def _has_header(table: Table, first: list[str]) -> bool:
-    notes, roles = table.reading.notes, [role(cell) for cell in first]
-    below = [column.sample[1:] for column in table.columns]
-    numeric = [mostly_numbers(cells) for cells in below]
-    repeat = [row for row, cell in enumerate(below[0]) if cell == first[0]][:50]
-    copies = {row for row in repeat if table.row(row + 1) == first}
-    seen = Counter(cell for cells in below for row, cell in enumerate(cells) if row not in copies)
-    texts = [cell for cell in first if cell and not is_number(cell) and not is_suppressed(cell)]
-    labels = [cell for cell, number in zip(first, numeric, strict=True) if not number][:2]
+    below = [column.sample[1:] for column in table.columns[:50]]
     if not first[0] and all(first[1:]) and is_counter(below[0]):
         return True
-    if any(seen[cell] for cell in labels if cell in texts):
+    repeats = [row for row, cell in enumerate(below[0]) if cell == first[0]][:50]
+    copies = {row for row in repeats if table.row(row + 1) == first}
+    below = [[cell for row, cell in enumerate(cells) if row not in copies] for cells in below]
+    worded = [not is_number(cell) and not is_suppressed(cell) for cell in first[:50]]
+    numeric = [place for place, cells in enumerate(below) if mostly_numbers(cells)]
+    textual = [place for place in range(len(below)) if place not in numeric][:2]
+    places = sorted({*textual, *range(min(2, len(below)))})
+    seen = Counter(cell for place in places for cell in below[place])
+    if any(seen[first[place]] for place in places if worded[place]):
         return False
-    if {"source", "target"} <= set(roles):
-        return len(table) > 1 or not is_number(first[-1])
-    above_numbers = [cell for cell, number in zip(first, numeric, strict=True) if number]
-    if any(cell in texts for cell in above_numbers):
-        if is_number(first[0]) and is_number(first[1]):
-            return False
-        known = any(found in ("source", "target", "weight", "time") for found in roles)
-        if not known and not all(numeric):
-            notes.guess(
-                f"The first row, {quoted(' '.join(first))}, was taken as a header. "
-                "If it is data, add --no-header."
-            )
+    roles = {role(cell) for cell in first[:50]}
+    dated = all(YEAR.match(cell) for cell in first[:50] if is_number(cell))
+    if {"source", "target"} <= roles and dated:
         return True
-    counting = first == [str(place) for place in range(table.width)] and not numeric[0]
-    if counting or (
-        len(texts) > 1
-        and len({re.sub(r"[ _]?[12ab]$", "", t.lower()) for t in texts[:2]}) == 1
-        and len(texts[0]) > 4
-        and not any(re.match(re.escape(texts[0][:-1]), cell) for cell in seen)
-    ):
+    if any(DATE_OR_CLOCK.fullmatch(cell) and not is_number(cell) for cell in first[:3]):
+        return False
+    if any(worded[place] for place in numeric):
+        if is_number(first[-1]) and not dated:
+            return False  # Some labels are numbers, and some are not.
+        if not any(worded[:2]):
+            return False  # A link whose weight is at fault.
+        numbers_only = all(is_number(cell) for place in places for cell in below[place][:200])
+        if not numbers_only and not roles & {"source", "target", "weight", "time"}:
+            _guess_header(table, first, taken=True)
         return True
-    if len(labels) < 2 or len(table) < 2 or not all(cell in texts for cell in labels):
+    if len(textual) < 2 or len(table) < 2:
         return False
-    # Words above words. Headings stand out by never coming back, where other labels do.
-    places = [first.index(cell) for cell in labels]
-    if any(table.columns[i].equals(cell)[1:].any() for i in places for cell in labels):
+    if first == [str(place) for place in range(table.width)]:
+        return True
+    return dated and _stands_out(table, first, textual, seen)
+
+
+def _stands_out(table: Table, first: list[str], places: list[int], seen: Counter[str]) -> bool:
+    """Judge words above words: headings never come back, where labels mostly do."""
+    names = [first[place] for place in places]
+    if any(table.columns[place].equals(name)[1:].any() for place in places for name in names):
         return False
-    others = [seen[cell] > 1 for place in places for cell in below[place]]
-    years = all(re.fullmatch(r"(?:19|20)\d\d", cell) for cell in above_numbers)
-    if not years:
-        return False
-    header = len(others) >= 8 and sum(others) >= 0.9 * len(others)
-    taken, cure = ("a header", "--no-header") if header else ("data", "--header")
-    notes.guess(
-        f"The first row, {quoted(' '.join(first))}, was taken as {taken}. If not, add {cure}."
+    stems = {re.sub(r"[ _]?[12ab]$", "", name.lower()) for name in names}
+    stem = min(stems)
+    paired = len(stems) == 1 and len(stem) > 2 and not any(c.lower().startswith(stem) for c in seen)
+    recurring = sum(count for count in seen.values() if count > 1)
+    taken = paired or recurring >= max(8, 0.9 * seen.total())
+    _guess_header(table, first, taken=taken)
+    return taken
+
+
+def _guess_header(table: Table, first: list[str], *, taken: bool) -> None:
+    what, cure = ("a header", "--no-header") if taken else ("data", "--header")
+    table.reading.notes.guess(
+        f"The first row, {quoted(' '.join(first))}, was taken as {what}. If not, add {cure}."
     )
-    return header
 
 
 def is_counter(cells: Sequence[str]) -> bool:
@@ -199,7 +208,7 @@ def _best_pair(table: Table, sources: list[int], targets: list[int]) -> tuple[in
 
 
 def _by_position(
-    table: Table, found: list[list[int]], roles: dict[int, str | None] | dict[int, object]
+    table: Table, found: list[list[int]], roles: Mapping[int, str | None]
 ) -> tuple[int, int]:
     free = [i for i, kind in roles.items() if kind not in ("weight", "time", "source", "target")]
     plain = [place for place in free if roles[place] is None]
@@ -214,9 +223,9 @@ def _by_position(
         alike = overlap(table, second, third)
         if numeric and table.header is None and _pairs_follow(table, free[:3], alike):
             raise contact_list(table, "columns 2 and 3 share their labels, and column 1 does not")
-        if numeric and len(texts) > 1 and (table.header is not None or second in texts):
+        if len(texts) > 1 and (table.header is not None or (numeric and second in texts)):
             free = texts
-        if table.header is not None and len(free) > 2:
+        if table.header is not None and len(free) > 2 and len(texts) != 2:
             pairs = [(a, b) for i, a in enumerate(free[:12]) for b in free[i + 1 : 12]]
             best = max(pairs, key=lambda pair: overlap(table, *pair))
             free = list(best) if overlap(table, *best) > 3 * overlap(table, *free[:2]) else free
@@ -276,13 +285,12 @@ def weight_column(table: Table, ends: Sequence[int], chosen: Chosen) -> int | No
         )
     if times and not likely:
         raise contact_list(table, f"{table.name(times[0])} holds times and none holds weights")
-    rivals = [place for place in numeric if place not in likely]
+    rivals = [i for i in numeric if i not in likely and len(set(table.columns[i].sample)) > 1]
     if likely and rivals and words(header[likely[0]]) != ["weight"]:
-        if any(len(set(table.columns[place].sample)) > 1 for place in rivals):
-            notes.guess(
-                f"The weights were taken from {table.name(likely[0])}, not from "
-                f"{table.names(rivals)}. Choose with --weight."
-            )
+        notes.guess(
+            f"The weights were taken from {table.name(likely[0])}, not from "
+            f"{table.names(rivals)}. Choose with --weight."
+        )
     unread = [place for place in others if re.search(r"\d", " ".join(table.columns[place].sample))]
     if not likely and unread:
         notes.guess(

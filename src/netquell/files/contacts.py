@@ -97,7 +97,10 @@ def counted_contacts(table: Table, chosen: Chosen, directed: bool | None) -> Par
     table = without_total_rows(table, columns.ends)
     table.reading.notes.note("A weight is the number of contacts, whatever their times.")
     links = _pairs(table, columns)
-    return from_links(links, table.reading.notes, directed=bool(directed), separate=True)
+    notes = table.reading.notes
+    return from_links(
+        links, notes, directed=directed, declared=None if directed else False, separate=True
+    )
 
 
 def _pairs(table: Table, columns: _Columns) -> Links:
@@ -156,11 +159,11 @@ def _time_columns(table: Table, free: list[int], named: int) -> list[int]:
     if len(numeric) == 3 and not found:
         first, second, third = numeric
         early, late = overlap(table, second, third), overlap(table, first, second)
-        if early < 2 * late and late < 2 * early or not early + late:
+        if max(early, late) <= 2 * min(early, late):
             table.reading.notes.guess(
                 f"The times were taken from {table.name(first)}. Choose with --time-column."
             )
-        return [third if late >= 2 * early and late else first]
+        return [third if late > 2 * early else first]
     raise table.error(
         f"it is not clear which of {table.names(found or free)} holds the times. "
         "Name it with --time-column (time)."

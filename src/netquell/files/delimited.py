@@ -19,6 +19,7 @@ from netquell.files.numbers import is_number
 from netquell.files.options import Reading
 from netquell.files.table import Column, Record, Table
 from netquell.files.text import line_at
+from netquell.networks.headings import node_role, role
 from netquell.networks.notes import counted, quoted
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -37,7 +38,7 @@ def read_delimited(data: bytes, reading: Reading) -> Table:
     if declared := re.match(rb'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', data, re.IGNORECASE):
         data, delimiter = data[declared.end() :], delimiter or declared[1].decode(errors="ignore")
     data = _without_attributes(data, reading)
-    delimiter = delimiter or _sniffed(data, reading)
+    delimiter = delimiter or _sniffed(data)
     notes.note(f"The cells are separated by {DELIMITERS.get(delimiter, quoted(delimiter))}.")
     data, comments = _without_comments(data, delimiter, reading)
     if delimiter == " ":
@@ -100,48 +101,51 @@ def _records(data: bytes, delimiter: str, reading: Reading) -> Iterator[Record]:
         ) from None
 
 
-def _sniffed(data: bytes, reading: Reading) -> str:
+def _sniffed(data: bytes) -> str:
     """Choose the delimiter that gives the most rows the same number of cells."""
     start = re.match(rb"(?:(?:" + _COMMENT + rb"|[ \t]*+)\n)*+", data)
     begin = start.end() if start and start.end() < len(data) else 0
     end = data.find(b"\n", begin + _HEAD_BYTES)
-    lines = data[begin : end if end > 0 else None].split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
-    sample = b"\n".join([line for line in lines if not re.match(_COMMENT, line)] or lines)
-    split: dict[str, list[list[str]]] = {}
-    agreeing: dict[str, int] = {}
-    for mark in DELIMITERS:
-        text = (_with_plain_spaces(sample) if mark == " " else sample).decode(errors="replace")
-        try:
-            reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
-            rows = [[*filter(None, row)] if mark == " " else row for row in reader if any(row)]
-        except csv.Error:
-            rows = []
-        sizes = Counter(len(row) for row in rows if len(row) > 1)
-        size, agreeing[mark] = sizes.most_common(1)[0] if sizes else (0, 0)
-        split[mark] = [row for row in rows if len(row) == size]
-    best = max("\t;|,", key=agreeing.__getitem__)
+    sample = re.sub(_QUOTED_CELL, b"q", data[begin : end if end > 0 else None])
+    lines = sample.split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
+    lines = [line for line in lines if line.strip()]
+    lines = [line for line in lines if not re.match(_COMMENT, line)] or lines
+    split = {mark: _split(lines, mark) for mark in DELIMITERS}
+    usual = {mark: _of_usual_length(rows) for mark, rows in split.items()}
+    best = max("\t;|,", key=lambda mark: len(usual[mark]))
     if best == ",":
         for mark in "\t;| ":  # Commas that stand only inside numbers do not separate cells.
-            rows = [row for row in split[mark] if "," in "".join(row)][-20:]
-            inside = all(is_number(cell) for row in rows for cell in row if "," in cell)
-            enough = 2 * agreeing[mark] > agreeing[","] and rows
+            rows = [row for row in usual[mark] if "," in "".join(row)][-20:]
+            inside = all(is_number(cell) for row in rows for cell in row[:200] if "," in cell)
+            enough = rows and 2 * len(usual[mark]) > len(usual[","])
             if inside and enough and (mark != " " or _numbers_among_spaces(rows)):
                 return mark
-    if best == "\t" and split[" "] and agreeing[" "] >= agreeing[best]:
-        last = split[best][-1] if split[best] else []
-        padded = any(not row[1] for row in split[best]) and len(split[" "][-1]) > 1
-        spaced = [cell.split() for cell in last if " " in cell.strip()]
-        joined = spaced and all(part.isdecimal() and len(part) != 3 for *_, part in spaced)
-        if (padded and len(last) > 3 >= len(split[" "][-1]) and last[0] and last[-1]) or (
-            joined and all(map(is_number, split[" "][-1]))
-        ):
-            return " "
-    if agreeing[" "] > agreeing[best] and best == "\t":
-        ragged = sum(b"\t" in line.strip() for line in lines) > agreeing[best]
-        if ragged and not any(b"\t\t" in line or line[:1] == b"\t" for line in lines[:2]):
-            return " " if agreeing[" "] >= len(sample.strip().split(b"\n")) else best
-    marked = sum(best.encode() in line for line in sample.split(b"\n"))
-    return best if 2 * marked >= agreeing[" "] and (marked or not agreeing[" "]) else " "
+    if best == "\t" and len(usual[" "]) >= len(usual[best]) > 0:
+        return " " if _tabs_are_spaces(split[best], usual[" "]) else best
+    marked = sum(len(row) > 1 for row in split[best])
+    return best if 2 * marked >= len(usual[" "]) else " "
+
+
+def _split(lines: list[bytes], mark: str) -> list[list[str]]:
+    texts = (line.decode(errors="replace") for line in lines)
+    rows = (text.split(None if mark == " " else mark) for text in texts)
+    return [[cell.strip() for cell in row] for row in rows if any(row)]
+
+
+def _of_usual_length(rows: list[list[str]]) -> list[list[str]]:
+    sizes = Counter(len(row) for row in reversed(rows) if len(row) > 1).most_common(1)
+    return [row for row in rows if sizes and len(row) == sizes[0][0]]
+
+
+def _tabs_are_spaces(tabbed: list[list[str]], spaced: list[list[str]]) -> bool:
+    """Return whether tabs only line the columns up, or take turns with spaces."""
+    if len(spaced) < len(tabbed) or len({len(row) for row in tabbed}) > 1:
+        return len(spaced) == len(tabbed)
+    if len(tabbed[-1]) < len(spaced[-1]):  # "1 2<tab>3", but not "1<tab>2<tab>3 000"
+        parts = [cell.split() for row in tabbed for cell in row[:50] if " " in cell.strip()]
+        grouped = all(is_number(" ".join(part)) for part in parts)
+        return not grouped and all(is_number(cell) for row in spaced[-20:] for cell in row[:50])
+    return any(not any(column) for column in list(zip(*tabbed, strict=True))[1:-1])
 
 
 def _numbers_among_spaces(rows: list[list[str]]) -> bool:
@@ -196,13 +200,13 @@ def _without_comments(data: bytes, delimiter: str, reading: Reading) -> tuple[by
     suspects = [match["comment"].decode().strip() for match in found[:1000]] + lines[-1:]
     for text in suspects:
         cells = re.split(mark.decode(), text)
-        if len(cells) == size + 1 > 1 and cells[0].strip("#%/ ") and not known_headings(cells):
-            if text[1] != " " and (text not in lines or is_number(cells[-1])):
-                reading.notes.guess(
-                    f"The line {quoted(text)} was skipped as a comment. "
-                    "If it is data, put its first cell in quotes."
-                )
-                break
+        shaped = len(cells) == size + 1 > 1 and cells[0].strip("#%/ ") and text[1] != " "
+        if shaped and not known_headings(cells) and (text not in lines or is_number(cells[-1])):
+            reading.notes.guess(
+                f"The line {quoted(text)} was skipped as a comment. "
+                "If it is data, put its first cell in quotes."
+            )
+            break
     return b"\n" * above.count(b"\n") + body, [line.lstrip("#%/").strip() for line in lines]
 
 
@@ -210,12 +214,17 @@ def _commented_header(comments: list[str], table: Table) -> list[str] | None:
     """Return the names of the columns if a comment gives them, as in "# from to weight"."""
     if table.reading.header is not None or known_headings(table.row(0)):
         return None
+    spaced = table.delimiter in " \t"
     for comment in comments[:-4:-1]:
-        cells = comment.split(None if table.delimiter in " \t" else table.delimiter)
-        if len(cells) == table.width and known_headings(cells) and len(cells) < 12:
-            names = [cell.strip(' "') for cell in cells]
-            if not any(map(is_number, names)) and "to" not in names[1:-1][:: len(names)][1:]:
-                return names
+        cells = comment.split(table.delimiter)
+        cells = comment.split() if spaced and len(cells) != table.width else cells
+        names = [cell.strip(' "') for cell in cells]
+        # Between spaces, a sentence such as "from origin to destination" is no header.
+        roles = [role(name) or node_role(name) for name in names[:200]]
+        prose = table.delimiter == " " and (roles.count("source") > 1 or None in roles[:2])
+        if len(names) == table.width and known_headings(names) and not prose:
+            table.reading.notes.note(f"The comment {quoted(comment)} names the columns.")
+            return names
     return None
 
 
@@ -278,7 +287,7 @@ def _fixed_width(
             )
     except (ValueError, pd.errors.ParserWarning):
         return None
-    return [np.ascontiguousarray(cells.pop(i), dtype=f"S{size}") for i, size in enumerate(sizes)]
+    return [np.ascontiguousarray(cells[i], dtype=f"S{size}") for i, size in enumerate(sizes)]
 
 
 def _check_quotes(data: bytes, table: Table) -> None:
@@ -289,10 +298,13 @@ def _check_quotes(data: bytes, table: Table) -> None:
         bulk = column.raw.dtype.kind == "S"
         raw = column.raw[np.strings.find(column.raw, b"\n") >= 0] if bulk else column.raw
         for cell in raw.tolist():
-            first, _, rest = (cell.decode() if bulk else cell).partition("\n")
+            text = cell.decode() if bulk else cell
+            if "\n" not in text:
+                continue
+            first, *rest = text.split("\n")
             marks = max(1, table.width - 1)
-            swallowed = any(line.count(table.delimiter) >= marks for line in rest.split("\n"))
-            if rest and swallowed and (table.delimiter != " " or rest.split()[-1:] != [""]):
+            rows = any(line.count(table.delimiter) >= marks for line in [first, *rest])
+            if rows and data.count(text.encode()) < 2:  # A label that comes back is meant.
                 raise table.reading.notes.error(
                     f"the quote before {quoted(first)} is not closed, and takes in the rows "
                     "below it. Close it or remove it.",

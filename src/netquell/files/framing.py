@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from netquell.networks.headings import node_role, role
 from netquell.networks.notes import counted, quoted
 
 HEAD_ROWS = 300
+YEAR = re.compile(r"(?:19|20)\d\d")
 BLANKS = " \t\n"
 _MOST_TITLES = 40
 _FOOTNOTE = re.compile(
@@ -67,14 +68,22 @@ def frame(head: Sequence[Record], reading: Reading, delimiter: str) -> Frame:
     if not head:
         raise reading.notes.error("there are no rows of data. Check the export.")
     rows = [[clean(cell) for cell in cells] for _, cells in head[: _MOST_TITLES + 20]]
+    while len(rows) > 2 and (_filled(rows[-1]) < 2 or _FOOTNOTE.match(_text(rows[-1]))):
+        rows.pop()  # The last row stands for the data.
     sizes = Counter(len(cells) for _, cells in reversed(head) if _reach(cells) > 1)
     width = sizes.most_common(1)[0][0] if sizes else 1
-    start = _start(rows, [line for line, _ in head], width, reading, delimiter)
+    gaps = [False] + [below[0] > above[0] + 1 for above, below in pairwise(head)]
+    start = None if reading.header is False else _known_header(rows, gaps, width, delimiter == " ")
+    start = _start(rows, gaps, width, delimiter == " ") if start is None else start
+    first = head[start][1]
     below = start + 1
-    if len(rows) > below + 1 and reading.header is not False and _is_units(rows, start):
-        reading.notes.note(f"Line {head[below][0]} continues the header, and was skipped.")
-        below += 1
-    first = _widened(head[start][1], rows[start], rows[below:], width)
+    if len(rows) > below + 1 and reading.header is not False:
+        units = _is_units(rows, start)
+        if units or _is_subheader(rows, start):
+            first = first if units else _joined(rows[start], rows[below])
+            reading.notes.note(f"Line {head[below][0]} continues the header.")
+            below += 1
+    first = _widened(first, rows[start], rows[below:], width)
     titles = [_text(cells) for cells in rows[:start]]
     if titles:
         sentence = f"The table starts on line {head[start][0]}, below {quoted(titles[0])}."
@@ -88,57 +97,75 @@ def frame(head: Sequence[Record], reading: Reading, delimiter: str) -> Frame:
 def _like(cells: Sequence[str], other: Sequence[str]) -> bool:
     """Return whether a row has numbers in the same places as a row of data."""
     pairs = list(zip(cells, other, strict=False))[:50]
-    return any(map(is_number, cells[:50])) and all(is_number(a) == is_number(b) for a, b in pairs)
+    full = _filled(cells) >= min(3, _filled(other) - 1)
+    return (
+        full
+        and any(map(is_number, cells[:50]))
+        and all(is_number(a) == is_number(b) for a, b in pairs)
+    )
 
 
-def _start(
-    rows: list[list[str]], lines: list[int], width: int, reading: Reading, delimiter: str
-) -> int:
-    top = range(min(len(rows), _MOST_TITLES))
-    usual = sorted(map(_filled, rows))[len(rows) // 2]
-    if reading.header is not False:
-        known = None
-        for i in top:
-            cells = rows[i]
-            if _filled(cells) > 2 and _filled(cells) >= usual and _like(cells, rows[-1]):
-                if known is None and i == 0 and len(cells) >= width - 1 and names_columns(cells):
-                    known = 0  # Its weight is headed by a year.
-                break
-            # Split at spaces, a title such as "Flights from A to B" has the words of a header.
-            fits = len(cells) >= width - 1 and (delimiter != " " or len(cells) <= width)
-            if fits and names_columns(cells) and not _recur(cells, rows[i + 1 :]):
-                if known is None or _filled(cells) >= _filled(rows[known]) > i - known - 3:
-                    known = i if known is None or cells != rows[known] else known
-            elif known is not None and any(map(is_number, cells[:50])):
-                break
-            elif (
-                known is None and i > 1 and _filled(cells) == _filled(rows[i - 2]) == usual == width
-            ):
-                break
-        if known is not None:
-            return known
-    start = 0
-    for i in top[1:]:  # A gap parts details of the export from a wider table below.
-        above = max(map(_filled, rows[:i]))
-        gap = lines[i] > lines[i - 1] + 1
-        if gap and above < min(_filled(rows[i]), usual) and not _like(rows[i - 1], rows[-1]):
-            start = i
-    while start < len(top) - 1 and width > 1:
-        cells, following = rows[start], rows[start + 1]
-        prose = _filled(cells) < 2 or (len(cells) > width and delimiter == " ")
-        groups = _filled(cells) < _filled(following) - 1 and not any(map(is_number, cells))
-        if not (prose or len(cells) < width - 1 or (groups and _heads(following, rows[-1]))):
+def _known_header(rows: list[list[str]], gaps: list[bool], width: int, spaced: bool) -> int | None:
+    """Return the place of a header whose words are known, if no row of data is above it."""
+    for i, cells in enumerate(rows[:_MOST_TITLES]):
+        # Split at spaces, a title such as "Flights from A to B" has the words of a header.
+        fits = len(cells) >= width - 1 and not (spaced and len(cells) > width)
+        dated = all(YEAR.match(cell) for cell in cells[:200] if is_number(cell))
+        if fits and dated and names_columns(cells) and not _recur(cells, rows[i + 1 :]):
+            following = rows[i + 1] if rows[i + 1 :] else []
+            if names_columns(following) and _heads(following, rows[-1]):
+                continue
+            distinct = not i or gaps[i] or _filled(rows[i - 1]) != _filled(cells)
+            return i if distinct or _heads(cells, rows[-1]) else None
+        if _filled(cells) >= _filled(rows[-1]) > 2 and _like(cells, rows[-1]):
             break
-        if _filled(cells) > 1 and len(cells) > width and _like(cells, rows[-1]):
+    return None
+
+
+def _start(rows: list[list[str]], gaps: list[bool], width: int, spaced: bool) -> int:
+    """Return the place of the first row that is shaped like the table."""
+    last, start = min(len(rows), _MOST_TITLES) - 1, 0
+    usual = sorted(map(_filled, rows))[len(rows) // 2]
+    for i in range(1, last + 1):  # A gap parts details of the export from a wider table below.
+        narrower = max(map(_filled, rows[:i])) < min(_filled(rows[i]), usual)
+        if gaps[i] and narrower and not _like(rows[i - 1], rows[-1]):
+            start = i
+    while start < last and width > 1:
+        cells, following = rows[start], rows[start + 1]
+        if _filled(cells) > 1 and _like(cells, rows[-1]):
+            break
+        corner = not cells[0] and width == 2
+        prose = (_filled(cells) < 2 and not corner) or (spaced and len(cells) > width)
+        groups = _filled(cells) < _filled(following) - 1 and _heads(following, rows[-1])
+        if not (prose or groups or len(cells) < width - 1):
             break
         start += 1
     return start
 
 
+def _is_subheader(rows: list[list[str]], start: int) -> bool:
+    """Return whether a row such as "code, name, code, name" stands below the names of groups."""
+    header, cells = rows[start], rows[start + 1]
+    known = any(role(cell) or node_role(cell) for cell in cells[:2] if len(cell) > 1)
+    plain = not any(map(is_number, cells)) and _heads(cells, rows[-1])
+    return known and plain and names_columns(header) and not _recur(cells, rows[start + 2 :])
+
+
+def _joined(groups: list[str], cells: list[str]) -> list[str]:
+    names, group = [], ""
+    for above, cell in zip_longest(groups, cells, fillvalue=""):
+        group = above or ("" if role(cell) == "weight" else group)
+        names.append(f"{group} {cell}".strip())
+    return names
+
+
 def _recur(cells: list[str], below: list[list[str]]) -> bool:
     """Return whether the words of a row come back as labels, as "home" and "work" may."""
-    known = {cell for cell in cells if role(cell) in ("source", "target")}
-    return len(cells) < 5 and any(known & set(row) for row in below if row != cells and row[1:])
+    words = {cell for cell in cells if cell and not is_number(cell)}
+    data = [
+        row for row in below if row != cells and _filled(row) > 1 and not _heads(row, below[-1])
+    ]
+    return len(cells) < 5 and any(words.intersection(row) for row in data)
 
 
 def _heads(cells: list[str], data: list[str]) -> bool:
@@ -245,6 +272,16 @@ def _is_empty(column: Column) -> bool:
     return not any(column.sample) and not any(column.coded[1])
 
 
+def _is_data(table: Table, place: int) -> bool:
+    """Return whether a row that starts as notes do has known labels, or numbers as data has."""
+    cells, usual = table.row(place), table.row(0 if place == 1 else 1)
+    if table.delimiter == " " and cells[0].endswith(":"):
+        return False
+    labels = [cell for cell in cells[:2] if cell and not is_number(cell)]
+    again = sum(column.equals(cell).sum() for column in table.columns[:2] for cell in labels)
+    return again > len(labels) or (table.width > 2 and _like(cells, usual))
+
+
 def _end(table: Table) -> int:
     """Return the number of rows above the footnotes."""
     first, early = table.row(0), table.take(slice(1, 12))
@@ -255,7 +292,8 @@ def _end(table: Table) -> int:
         cells = table.row(place)
         text = _text(cells)
         counts = sum(is_number(cells[i]) for i in numeric)
-        if _FOOTNOTE.match(text) and not (numeric and counts == len(numeric) and ":" not in text):
+        shaped = counts == len(numeric) and _filled(cells) > 1
+        if _FOOTNOTE.match(text) and not (shaped and _is_data(table, place)):
             end = place
         elif _filled(cells) > 1:
             if counts or not numeric or (table.delimiter != " " and cells[0] in first):

@@ -100,7 +100,7 @@ def loosened(labels: Sequence[str]) -> list[str]:
 
 def _warn_of_twins(labels: list[str], notes: Notes) -> None:
     keys = loosened(labels)
-    if keys == labels or len(set(keys)) == len(keys):
+    if keys == labels or len(set(keys)) == len(set(labels)):
         return
     first: dict[str, str] = {}
     twins = [

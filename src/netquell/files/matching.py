@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from netquell.errors import listing
-from netquell.files.columns import is_counter
 from netquell.files.labels import loosened
 from netquell.files.text import clean
 from netquell.networks.notes import Notes, counted, quoted
@@ -17,13 +16,14 @@ def matched(frame: pd.DataFrame, labels: pd.Index, notes: Notes) -> pd.DataFrame
     rows = frame.index.get_indexer(names)
     lacking = np.flatnonzero(rows < 0)  # Labels from a graph format were not cleaned as cells are.
     rows[lacking] = frame.index.get_indexer([clean(name) for name in names[lacking]])
-    if set(frame.index) == {str(i + 1) for i in range(len(labels))} and is_counter(list(names)):
-        if names[0] == "0" and isinstance(labels, pd.RangeIndex):
+    if labels.equals(pd.RangeIndex(len(frame))):
+        shifted = frame.index.get_indexer((labels + 1).astype(str))
+        if (shifted >= 0).all():
             notes.guess(
                 "The table counts nodes from 1, and the network, which has no labels, from 0: "
                 "row 1 went to node 0, and so on. Count from 0 to confirm it."
             )
-            rows = frame.index.get_indexer([str(i + 1) for i in range(len(labels))])
+            rows = shifted
     rows = _loosely(frame.index, names, rows, notes)
     spare, lacking = frame.index.delete(rows[rows >= 0]), labels[rows < 0]
     if len(spare) and len(lacking):
@@ -51,7 +51,8 @@ def _loosely(own: pd.Index, names: pd.Index, rows: IntArray, notes: Notes) -> In
     if fits.any():
         node = lacking[fits][0]
         notes.guess(
-            f"{counted(int(fits.sum()), 'label')} matched only loosely, as {quoted(own[rows[node]])} "
-            f"with the node {quoted(names[node])}. Spell them alike to confirm it."
+            f"{counted(int(fits.sum()), 'label')} matched only loosely, as "
+            f"{quoted(own[rows[node]])} with the node {quoted(names[node])}. "
+            "Spell them alike to confirm it."
         )
     return rows

@@ -11,7 +11,7 @@ from netquell.files.columns import is_counter
 from netquell.files.labels import check_labels, loosened, text_index
 from netquell.files.numbers import is_number, is_suppressed, mostly_numbers, numbers
 from netquell.files.table import Table
-from netquell.networks.headings import may_say_total, role
+from netquell.networks.headings import may_say_total, names_ends, role
 from netquell.networks.links import Links
 from netquell.networks.notes import counted, quoted
 
@@ -38,8 +38,8 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
         and (place := _label_column(table, first, sure)) is not None
     ):
         return Shape(True, place)
-    listed = table.header is not None or {"source", "target"} <= set(map(role, first[:12]))
-    if listed and not sure and (width < 5 or height != width + 1):
+    listed = table.header is not None or names_ends(first[:50])
+    if listed and not sure:
         return None
     numeric = [_numeric(column.sample[height > 1 :]) for column in table.columns[:40]]
     all_numbers = all(is_number(cell) or is_suppressed(cell) for cell in first)
@@ -47,6 +47,8 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
     if all(numeric[1:]) and height == width > 1 and (wanted or not all_numbers or _corner(first)):
         if (sure or width > 4 or (not first[0] and not numeric[0])) and wanted is not False:
             shape = Shape(True, 0)
+        elif width == 4 and _corner(first) and not any(role(cell) == "weight" for cell in first):
+            return _small(table, Shape(True, 0))
     elif all(numeric) and height == width and not wanted:
         shape = Shape(False, None)
     elif all(numeric) and height == width + 1 and wanted is not False:
@@ -57,7 +59,7 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
         counts = numeric[0] and is_counter(table.columns[0].sample) and (width > 4 or sure)
         if counts or (not numeric[0] and (width > 3 or sure)):
             return Shape(False, 0)
-    if shape is None and (sure or (width > 5 and all(numeric[1:]) and not listed)):
+    if shape is None and (sure or (width > 5 and all(numeric[1:]))):
         raise table.error(
             f"a matrix must be square, but this has {counted(height, 'row')} and "
             f"{counted(width, 'column')}, and no labels that rows and columns share. Complete it. "
@@ -68,6 +70,11 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
             "There is one more row than columns, so the first was taken as the labels. If it is "
             "data, the matrix is not square; --header confirms."
         )
+    if shape == (False, None) and wanted is None and width > 3 and _could_label(table, first):
+        table.reading.notes.guess(
+            "The first row and the first column were taken as weights, though they could be "
+            "labels. If they are, add --header; --no-header confirms."
+        )
     if shape is None or sure or width > 3 or shape.labels is not None:
         return shape
     return _small(table, shape)
@@ -77,14 +84,21 @@ def _numeric(cells: list[str]) -> bool:
     return mostly_numbers(cells) or all(map(is_suppressed, cells[:200]))
 
 
+def _could_label(table: Table, first: list[str]) -> bool:
+    codes = [int(cell) for cell in first[1:] if cell.isdecimal() and len(cell) < 19]
+    rising = len(codes) == len(first) - 1 and codes == sorted(set(codes))
+    return rising and table.columns[0].texts[1:].tolist() == first[1:]
+
+
 def _corner(first: list[str]) -> bool:
     return not first[0] and all(first[1:])
 
 
 def _small(table: Table, shape: Shape) -> Shape | None:
     """Decide on a table of up to three columns, whose rows could be links as well."""
-    size, top = table.width, int(shape.header)
-    ends = [cell for column in table.columns[:2] for cell in column.sample[top:]]
+    top, left = int(shape.header), int(shape.labels is not None)
+    size = table.width - left
+    ends = [cell for column in table.columns[left : left + 2] for cell in column.sample[top:]]
     if size == 1 or any(re.search(r"[.,]\d*[1-9]|e-|^-|^$", cell) for cell in ends):
         return shape
     if size == 2:
@@ -113,7 +127,7 @@ def _label_column(table: Table, first: list[str], sure: bool) -> int | None:
     width, height = table.width, len(table)
     if width < 2 or height > 50 * width + 50:
         return None
-    best, most = None, 0
+    best, most, worded = None, 0, not any(map(is_number, first[1:50]))
     for place in dict.fromkeys([0, *range(min(width - 2, 3)), width - 1]):
         names = set(_keys([cell for i, cell in enumerate(first) if i != place and cell]))
         cells = table.columns[place].texts[1:].tolist()
@@ -122,7 +136,8 @@ def _label_column(table: Table, first: list[str], sure: bool) -> int | None:
         if shared <= most or 2 * shared <= min(len(names), len(labels)):
             continue
         exact = names == labels and len(labels) == height - 1
-        if is_number(first[place]) and not (exact and place == 0 and (sure or width > 4)):
+        # The first row of any symmetric matrix comes back in its first column.
+        if is_number(first[place]) and not (exact and (table.reading.header or worded)):
             continue
         if len(labels) < 0.8 * len(cells) or (place and shared < 2 and not exact):
             continue

@@ -34,8 +34,7 @@ def as_utf8(data: bytes, reading: Reading) -> bytes:
     # Files that were joined end to end carry a mark in the middle.
     data = data.replace(codecs.BOM_UTF8, b"")
     if b"\r" in data:
-        data = re.sub(rb"\r\r?\n?", b"\n", data) if b"\r\r" in data else data
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\x1b" in data:
         data = re.sub(rb"\x1b\[[0-9;]{0,30}m", b"", data)
     if b"\0" in data:  # Fixed-width exports pad with it. Anywhere else, data has been lost.

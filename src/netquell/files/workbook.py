@@ -74,7 +74,8 @@ def _chosen(book: Any, reading: Reading) -> Any:
         if not named:
             raise reading.notes.error(
                 f"there is no sheet {quoted(reading.sheet)}. "
-                f"Give {reading.sheet_flag} one of {listing((sheet.title for sheet in sheets), most=20)}."
+                f"Give {reading.sheet_flag} one of "
+                f"{listing((sheet.title for sheet in sheets), most=20)}."
             )
         return named[0]
     tops = {sheet: [row for _, row in islice(_rows(sheet, reading, set()), 60)] for sheet in sheets}
@@ -135,9 +136,10 @@ def _text(cell: Any, mark: str, decimals: set[str]) -> str:
 def _check_formulas(sheet: Any, rows: dict[int, list[str]], reading: Reading) -> None:
     for line, row in enumerate(islice(sheet.iter_rows(), _LAST_ROW), start=1):
         for place, cell in enumerate(row):
-            if cell.data_type == "f" and not "".join(rows.get(line, [])[place : place + 1]):
-                if '""' not in str(cell.value):  # Such a formula may well give an empty cell.
-                    raise reading.notes.error(
-                        f"the formula in cell {cell.coordinate} has never been calculated. "
-                        "Open the workbook in a spreadsheet, and save it."
-                    )
+            empty = not "".join(rows.get(line, [])[place : place + 1])
+            # A formula with "" in it may well have been calculated to give an empty cell.
+            if empty and cell.data_type == "f" and '""' not in str(cell.value):
+                raise reading.notes.error(
+                    f"the formula in cell {cell.coordinate} has never been calculated. "
+                    "Open the workbook in a spreadsheet, and save it."
+                )

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 Role: TypeAlias = Literal["source", "target", "weight", "time", "detail"]
@@ -92,6 +93,13 @@ def role(heading: object) -> Role | None:
     if starts != ends and not found & (_DETAIL - _NAMING):
         return "source" if starts else "target"
     return "detail" if found & _DETAIL or not parts else None
+
+
+def names_ends(headings: Sequence[object]) -> bool:
+    """Return whether headings name a source and a target; "V1, V2, V3" only numbers columns."""
+    stems = [re.sub(r"\d+$", "#", str(heading)) for heading in headings]
+    numbered = any(stems.count(stem) > 2 for stem in stems[:3] if stem[:-1] and stem[-1] == "#")
+    return not numbered and {"source", "target"} <= set(map(role, headings))
 
 
 def likely_weights(headings: list[str]) -> list[int]:

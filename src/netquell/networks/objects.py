@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netquell.errors import InputError, listing
-from netquell.networks.headings import likely_weights, role
+from netquell.networks.headings import likely_weights, names_ends, role
 from netquell.networks.links import Links, Parts, first_invalid, from_links
 from netquell.networks.notes import Notes, quoted
 from netquell.numerics.arrays import FloatArray, IntArray
@@ -28,7 +28,7 @@ def labelled_matrix(frame: pd.DataFrame) -> tuple[FloatArray, pd.Index] | None:
         places = _as_text(columns).get_indexer(_as_text(rows))
         if (places >= 0).all():
             return _entries(frame.iloc[:, places]), rows
-    if {"source", "target"} <= set(map(role, columns)):
+    if names_ends(list(columns)):
         return None
     if square and numeric and _is_count(columns):
         if not pd.api.types.is_integer_dtype(rows) or len(rows) > 3:

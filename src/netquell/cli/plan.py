@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import typer
@@ -17,7 +18,7 @@ from netquell.errors import InputError
 from netquell.progress import report_progress
 from netquell.report.subject import Subject
 
-FILES = ("plan.csv", "restricted_links.csv", "result.json", "report.html")
+FILES = ("plan.csv", "restricted_links.csv", "restricted_network.csv", "result.json", "report.html")
 _DEFAULT_R0 = 0.9
 _GOAL, _LEVERS = "Goal (give one)", "What the plan may change"
 
@@ -185,6 +186,7 @@ def planned(
     contents = (
         csv_text(planning.rates_table(found)),
         None if levers.link_min is None else csv_text(links),
+        None if levers.link_min is None or subject.switches else _csv(found.plan.model.network),
         json_text({**data, "warnings": assumptions()}),
         page,
     )
@@ -194,3 +196,11 @@ def planned(
         data=data,
         written=write_files(out, dict(zip(FILES, contents, strict=True))),
     )
+
+
+def _csv(network: Any) -> bytes:
+    """Return what `Network.to_csv` writes, so that it is replaced together with the plan."""
+    with TemporaryDirectory() as folder:
+        draft = Path(folder, "network.csv")
+        network.to_csv(draft)
+        return draft.read_bytes()

@@ -145,7 +145,7 @@ def _drawing(found: Assessment) -> list[Block]:
 
 
 def _travel(found: Assessment) -> list[Block]:
-    links = found.plan.links
+    links = found.links
     if links.empty:
         return ["Limits on travel were allowed, but the plan needs none at their price."]
     said = f"The plan limits {count(len(links), 'link')}, for {number(links['spend'].sum())}."

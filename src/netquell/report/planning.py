@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from netquell.errors import ConvergenceError
-from netquell.numerics.arrays import FloatArray
+from netquell.numerics.arrays import BoolArray, FloatArray
 from netquell.progress import report_progress
 from netquell.report import topics
 from netquell.report.blocks import Block, Facts, Table
@@ -52,12 +53,37 @@ class Assessment:
     switching: Findings | None
     notes: tuple[str, ...]
 
+    @cached_property
+    def _used(self) -> list[BoolArray]:
+        """Where each kind of lever moves by more than the dust of an interior-point solver."""
+        plan, model = self.plan, self.plan.before
+        moves = [
+            1 - _ratio(plan.beta, model.beta),
+            _ratio(plan.delta, model.delta) - 1,
+            1 - plan.links["share"].to_numpy(float),
+        ]
+        dust = 1e-4 * max(move.max(initial=0) for move in moves)
+        return [move > dust for move in moves]
+
+    @property
+    def prevention(self) -> FloatArray:
+        """The spend on prevention by node, without dust."""
+        return np.where(self._used[0], self.plan.prevention, 0.0)
+
+    @property
+    def treatment(self) -> FloatArray:
+        """The spend on treatment by node, without dust."""
+        return np.where(self._used[1], self.plan.treatment, 0.0)
+
     @property
     def spend(self) -> FloatArray:
-        """The spend by node, without the dust that an interior-point solver leaves."""
-        plan, model = self.plan, self.plan.before
-        effort = np.maximum(1 - _ratio(plan.beta, model.beta), _ratio(plan.delta, model.delta) - 1)
-        return np.where(effort > 1e-4 * effort.max(), plan.spend.to_numpy(), 0.0)
+        """The two together."""
+        return self.prevention + self.treatment
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The restricted links, without dust."""
+        return self.plan.links[self._used[2]]
 
     @property
     def uniform_cost(self) -> float | None:
@@ -100,14 +126,16 @@ def verdict(found: Assessment) -> str:
         return f"{reason} nothing: R0 is {now}, and {state}."
     if was == now:
         was, now = beside(before.r0, after.r0, 3), beside(after.r0, before.r0, 3)
-    if not after.stable:
+    if abs(after.r0 - 1) < 1e-5 and not before.stable:
+        effect, now = "brings the outbreak to its threshold, with no margin", "1"
+    elif not after.stable:
         effect = "slows the outbreak but does not stop it"
+    elif found.subject.exposed:
+        effect = "leaves only infection that is fed from outside"
     elif before.stable:
         effect = "speeds up the end of an outbreak that would fade anyway"
     else:
         effect = "stops the outbreak"
-    if after.stable and found.subject.exposed:
-        effect = "leaves only outbreaks that are fed from outside"
     change = f"R0 falls from {was} to {now}"
     if plan.l1_gain is not None:
         change += f", and the L1 gain to {number(plan.l1_gain, 3)}"
@@ -118,8 +146,8 @@ def _places(found: Assessment) -> str:
     funded, size = np.count_nonzero(found.spend), len(found.spend)
     among = count(size, found.subject.noun)
     places = [f"at {'all' if funded == size > 1 else f'{funded:,} of'} {among}"] if funded else []
-    if len(found.plan.links):
-        places.append(f"on {count(len(found.plan.links), 'link')}")
+    if len(found.links):
+        places.append(f"on {count(len(found.links), 'link')}")
     return f" {' and '.join(places)}".rstrip()
 
 
@@ -152,6 +180,8 @@ def cost_unit(found: Assessment) -> str:
 def cautions(found: Assessment) -> list[str]:
     """Return what a reader must know before acting."""
     said = [*found.subject.cautions, *found.notes]
+    if len(found.links):
+        said.append("plan.csv holds the rates only. The plan needs its limits on travel too.")
     if not found.after.stable and found.after.r0 < 1:
         said.append("R0 is below 1, yet the recovery delay makes the infection swing and grow.")
     return said
@@ -183,7 +213,7 @@ def summary(found: Assessment) -> list[Block]:
         table = node_table(found)
         narrow = table.frame.drop(columns=[_CUT, _RISE])
         blocks.append(replace(table, frame=narrow, caption="", most=min(funded, 8)))
-    if len(plan.links):
+    if len(found.links):
         blocks.append(link_table(found, most=5))
     return [*blocks, cost_unit(found), *cautions(found)]
 
@@ -192,17 +222,13 @@ def node_table(found: Assessment) -> Table:
     """Return the plan by node as people read it, the dearest first."""
     subject, plan, spend = found.subject, found.plan, found.spend
     order = np.argsort(-spend, kind="stable")
-
-    def clean(part: pd.Series) -> FloatArray:
-        return np.where((spend > 0) & (part > 1e-4 * spend), part, 0.0)
-
     columns = {
         subject.noun.capitalize(): plan.beta.index.astype(str),
         "Name": subject.nodes.get("name"),
         "Population": subject.population,
         "Spend": spend,
-        "Prevention": clean(plan.prevention),
-        "Treatment": clean(plan.treatment),
+        "Prevention": found.prevention,
+        "Treatment": found.treatment,
         _CUT: np.round(100 - 100 * _ratio(plan.beta, plan.before.beta), 1),
         _RISE: np.round(100 * _ratio(plan.delta, plan.before.delta) - 100, 1),
     }
@@ -218,7 +244,7 @@ def node_table(found: Assessment) -> Table:
 
 def link_table(found: Assessment, *, most: int | None = None) -> Table:
     """Return the restricted links as people read them."""
-    links = found.plan.links
+    links = found.links
     directed = any(network.directed for network in found.subject.networks)
     columns = {
         "From" if directed else "Between": links["source"].astype(str),
@@ -281,7 +307,7 @@ def document(found: Assessment) -> dict[str, Any]:
             "links": float(plan.links["spend"].sum()),
         },
         "funded_nodes": np.count_nonzero(found.spend),
-        "restricted_links": len(plan.links),
+        "restricted_links": len(found.links),
         "switching": found.switching.data() if found.switching else None,
         "method": plan.method,
         "notes": cautions(found),

@@ -24,7 +24,9 @@ def switching(subject: Subject, effort: Effort, plan: Plan | None = None) -> Fin
 
 def sections(subject: Subject, effort: Effort, plan: Plan | None = None) -> list[Section]:
     """Return the sections on delays and on links, for one fixed network."""
-    return []
+    from netquell.report.links import links_section
+
+    return list(filter(None, [links_section(subject, effort)]))
 
 
 def quick_with_delays(subject: Subject) -> tuple[float, float]:

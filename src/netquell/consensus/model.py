@@ -171,7 +171,8 @@ class Consensus:
         if grid.ndim != 1 or not grid.size or not (np.isfinite(grid) & (grid >= 0)).all():
             raise InputError("delays must be a list of non-negative numbers, or a count from 2.")
         self._require_agreement(float(grid.max()))
-        scale, rows = self._analysis.graph.scale, []
+        scale = self._analysis.graph.scale
+        rows: list[tuple[float, float, str]] = []
         for delay in grid:
             report_progress("Noise against delay", len(rows) / len(grid))
             try:

@@ -162,7 +162,7 @@ def _per_link(
 
 
 def _require_topology(network: Network, links: Links, usable: BoolArray, balanced: bool) -> None:
-    analysis = Analysis(links.matrix(1.0 * usable))
+    analysis = Analysis(links.matrix(usable))
     graph, prefix = analysis.graph, "" if usable.all() else "With the links of max_weight 0 gone: "
     if len(graph.closed) > 1:
         raise InfeasibleError(prefix + split_reason(labelled_groups(analysis, network.labels)))
@@ -209,7 +209,7 @@ def _require_light_enough(allowed: Allowed, lightest: FloatArray, delay: float) 
         largest = analysis.spectrum.values.real.max() * analysis.graph.scale
     else:
         # The degrees in a strong component sum to its eigenvalues, one of them zero if it leads.
-        graph = Graph(links.matrix(1.0 * (allowed.upper > 0)))
+        graph = Graph(links.matrix(allowed.upper > 0))
         modes = graph.sizes.copy()
         modes[graph.closed] -= 1
         sums = np.bincount(graph.owner, links.matrix(lightest).sum(axis=1))

@@ -132,8 +132,8 @@ def _below_margin(analysis: Analysis, delay: float) -> bool:
     gap = 1 - delay * analysis.graph.scale / margin.delay
     if margin.doubt <= _ROUNDING:
         return gap > max(margin.doubt, 1e-14)
-    if abs(gap) > 2 * margin.doubt:
-        return gap > 0
+    if abs(gap) > 2 * margin.doubt or (gap < 1e-14 and margin.doubt <= _USELESS / 10):
+        return gap > 1e-14
     raise _in_doubt(analysis, f"Whether the team agrees at the delay {delay:.6g} is not known.")
 
 

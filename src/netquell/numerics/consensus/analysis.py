@@ -1,7 +1,7 @@
 """One graph's factorisations, each made at most once, and the checked choice among them."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -45,9 +45,10 @@ class Margin(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """The total variance, and a call for its derivative by every entry of L."""
+    """The total variance, its relative error, and a call for its derivative by every entry of L."""
 
     total: float
+    residual: float
     gradient: Callable[[], FloatArray]
 
 
@@ -147,11 +148,12 @@ class Analysis:
         else:
             return None
 
+        @cache
         def gradient() -> FloatArray:
             found = solution.gradient()
             return np.asarray(self.schur.solve(delay).gradient() if found is None else found)
 
-        return Trial(solution.total, gradient)
+        return Trial(solution.total, solution.residual, gradient)
 
     def gradient(self, delay: float) -> FloatArray:
         """Return the derivative by every entry of L, by a route that needs no eigenvalue gap."""

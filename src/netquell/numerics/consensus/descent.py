@@ -16,7 +16,9 @@ from netquell.numerics.consensus.weights import Allowed, Links
 from netquell.progress import listening, report_progress
 
 _MEMORY = 30
-_MOST_RETREATS = 25
+_MOST_RETREATS = 20
+# Steps without a lower residual or a visibly lower variance, after which rounding has won.
+_PATIENCE = 30
 
 
 class Point(NamedTuple):
@@ -83,12 +85,15 @@ def descend(
     reach = float(abs(allowed.steepest(everything, slopes)).max())
     scale = min(0.2, 0.5 * point.weights.max() / (reach or 1.0))
     last: tuple[FloatArray, FloatArray] | None = None
+    least, idle = np.inf, 0
     while True:
         weights = point.weights
         plain = allowed.project(weights - scale * slopes, weights)
         reduced = slopes + plain.pull / scale
         residual = _residual(allowed, weights, reduced)
-        if residual <= tolerance or len(history) > most:
+        gained = residual < least or history[-1] < history[-2] * (1 - 1e-12)
+        least, idle = min(least, residual), 0 if gained else idle + 1
+        if residual <= tolerance or len(history) > most or idle > _PATIENCE:
             break
         report_progress(f"Tuning: step {len(history)}, residual {residual:.0e}")
         if last is not None:
@@ -155,7 +160,7 @@ def _search(
     push: FloatArray,
 ) -> Point | None:
     """Shorten the step until its projection is stable and lowers the objective enough."""
-    rounding, length = 1e-13 * objective.links.size, 1.0
+    length = 1.0
     for _ in range(_MOST_RETREATS):
         anchor = point.weights + length * step
         try:
@@ -168,7 +173,12 @@ def _search(
             length /= 3
             continue
         rise = objective.rise(point, trial)
-        if rise <= 1e-4 * promised + rounding:
+        rounding = objective.links.size * (point.trial.residual + trial.trial.residual + 1e-14)
+        if max(abs(rise), -promised) <= rounding:
+            # Near the end, values drown in rounding long before slopes do.
+            turn = objective.slopes(trial) - objective.slopes(point)
+            rise = promised + float(turn @ (weights - point.weights)) / 2
+        if rise <= 1e-4 * promised:
             return trial
         length *= float(np.clip(promised / (2 * (promised - rise)), 0.1, 0.5))
     return None

@@ -108,7 +108,7 @@ class Grounding:
     def matrix(self) -> FloatArray:
         """Return A."""
         rows: FloatArray = self._graph.laplacian[:, self.order].toarray()
-        return rows[self.order] - rows[self.root]
+        return np.asarray(rows[self.order] - rows[self.root])
 
     def to_nodes(self, basis: FloatArray) -> FloatArray:
         """Return the deviations from the mean that each column, given in z, stands for."""

@@ -9,7 +9,7 @@ from netquell.numerics.arrays import ComplexArray, FloatArray
 
 # A mode's variance is least where rate * delay solves x = cos(x), and is then this times the delay.
 BEST_RATE = 0.7390851332151607
-BEST_VARIANCE = 1 / (2 * (1 - (1 - BEST_RATE**2) ** 0.5))
+BEST_VARIANCE: float = 1 / (2 * (1 - (1 - BEST_RATE**2) ** 0.5))
 
 
 def modal_margins(rates: ComplexArray) -> FloatArray:

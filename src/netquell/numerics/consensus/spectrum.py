@@ -76,7 +76,7 @@ def _regrouped(values: ComplexArray, shaken: ComplexArray) -> ComplexArray:
     close = abs(values[:, None] - values) <= 3 * np.minimum.outer(moved, moved)
     _, cluster = connected_components(sp.csr_array(close), directed=False)
     sums = np.bincount(cluster, values.real) + 1j * np.bincount(cluster, values.imag)
-    return np.asarray(sums / np.bincount(cluster))[cluster]
+    return np.asarray((sums / np.bincount(cluster))[cluster])
 
 
 def _levelled(links: Sparse) -> Sparse:

@@ -61,7 +61,7 @@ def stabilise(objective: Objective, allowed: Allowed, lightest: FloatArray) -> P
 def _even(allowed: Allowed) -> FloatArray:
     """Return positive weights, balanced if need be, that share each node's safe degree evenly."""
     links, usable = allowed.links, allowed.upper > 0
-    counts = links.matrix(1.0 * usable).sum(axis=1)
+    counts = links.matrix(usable).sum(axis=1)
     shared = counts[links.listeners]
     if links.mutual or allowed.balanced:
         shared = np.maximum(shared, counts[links.speakers])

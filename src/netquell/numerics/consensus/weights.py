@@ -29,9 +29,10 @@ class Links(NamedTuple):
     speakers: IntArray
     mutual: bool
 
-    def matrix(self, weights: FloatArray) -> Sparse:
+    def matrix(self, weights: FloatArray | BoolArray) -> Sparse:
         """Return the weights with listeners as rows."""
-        matrix = sp.csr_array((weights, (self.listeners, self.speakers)), (self.size, self.size))
+        entries = weights.astype(float), (self.listeners, self.speakers)
+        matrix = sp.csr_array(entries, (self.size, self.size))
         return matrix + matrix.T if self.mutual else matrix
 
     def slopes(self, by_entry: FloatArray) -> FloatArray:

@@ -193,7 +193,7 @@ def _noda(matrix: Sparse, logarithm: FloatArray, low: float, high: float) -> Per
     balanced, fall = _balanced(matrix, logarithm), np.inf
     for turn in range(400):
         width = _width(diagonal, high, _WIDTH)
-        if high - low <= width:
+        if high - low <= width * (1 + turn // 4):  # Long rows round by more than the width.
             return Perron(float(high), float(low), float(high), logarithm - logarithm.max())
         if turn % 2 == 0:
             shift, before, last_fall = high + width / 2, high, fall

@@ -3,6 +3,7 @@
 import csv
 import shutil
 from base64 import b64decode
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -39,7 +40,7 @@ HEADINGS = [
 def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     labels = [*MARKUP, *(f"town {k}" for k in (2, 10, 1))]
-    links = [(a, b, 10 - k) for k, (a, b) in enumerate(zip(labels, labels[1:], strict=False))]
+    links = [(a, b, 10 - k) for k, (a, b) in enumerate(pairwise(labels))]
     with (folder / "a&b.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([("source", "target", "weight"), *links])
     flags = ["--r0", "2", "--delta", "0.1", "--out", str(folder)]

@@ -38,7 +38,7 @@ def load_sis(
     beta, delta = node_rates(nodes, rates)
     lags = vars(delays or DelayOptions())
     if beta is None:
-        model = SIS.from_r0(network, r0=rates.r0, delta=delta, **lags)
+        model = SIS.from_r0(network, r0=rates.r0 or 0.0, delta=delta, **lags)
     else:
         model = SIS(network, beta=beta, delta=delta, **lags)
     return Subject(name=file_name(file), model=model, nodes=nodes)

@@ -20,7 +20,7 @@ NetworkFile = Annotated[
 NetworkFiles = Annotated[
     list[Path],
     typer.Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help="The network, or - for standard input. Several files are layers that take turns.",
     ),
 ]

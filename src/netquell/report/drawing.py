@@ -1,5 +1,7 @@
 """A network drawn with an amount at each node: on a map if there are coordinates."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
@@ -49,7 +51,7 @@ def draw_network(
     ties.eliminate_zeros()
     strength = ties.sum(axis=1)
     places, geographic = _coordinates(nodes)
-    placed = np.isfinite(places).all(axis=1)
+    placed = np.asarray(np.isfinite(places).all(axis=1))
     remarks = []
     if placed.mean() > 0.5:
         order = np.lexsort((-strength, -amounts))
@@ -161,17 +163,22 @@ def _draw_nodes(
 ) -> None:
     order = np.argsort(-amounts, kind="stable")
     marked, rest = order[amounts[order] > 0], order[amounts[order] == 0]
-    ax.scatter(*points[rest].T, s=7, color=style.MUTED, alpha=0.6, linewidths=0)
+    ax.scatter(points[rest, 0], points[rest, 1], s=7, color=style.MUTED, alpha=0.6, linewidths=0)
     areas = np.full(len(order), 8.0)
     if marked.size:
         top = amounts.max()
         # The discs together cover a bounded share of the picture, however many there are.
         largest = min(320.0, 6000 * top / amounts.sum())
-        look = {"color": style.AFTER, "alpha": 0.75, "edgecolors": "white", "linewidths": 0.7}
+        look: dict[str, Any] = {
+            "color": style.AFTER,
+            "alpha": 0.75,
+            "edgecolors": "white",
+            "linewidths": 0.7,
+        }
         areas += largest * amounts / top
-        ax.scatter(*points[marked].T, s=areas[marked], **look)  # type: ignore[arg-type]
+        ax.scatter(points[marked, 0], points[marked, 1], s=areas[marked], **look)
         for share in (1, 0.25):
-            ax.scatter([], [], s=8 + largest * share, label=number(share * top, 3), **look)  # type: ignore[arg-type]
+            ax.scatter([], [], s=8 + largest * share, label=number(share * top, 3), **look)
         ax.legend(title=name, loc="upper left", bbox_to_anchor=(0, 0.03), ncols=2, frameon=False)
     named = order if len(order) <= 2 * _MOST_NAMED else marked[:_MOST_NAMED]
     _name_nodes(ax, points[named], labels[named], np.sqrt(areas[named]) / 2)

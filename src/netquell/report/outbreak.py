@@ -43,7 +43,7 @@ def starting_point(subject: Subject, start: FloatArray) -> str:
     """Say where a run starts, after the words "The outbreak starts"."""
     if np.ptp(start) == 0:
         return f"with {subject.infected(start[0])} infected, evenly spread"
-    places = count(np.count_nonzero(start), subject.noun)
+    places = count(int(np.count_nonzero(start)), subject.noun)
     return f"at {places}, with {subject.infected(subject.share(start))} infected overall"
 
 

@@ -12,15 +12,22 @@ from scipy.sparse.linalg import eigs
 import netquell as nq
 from benchmarks.harness import Table, data_file, isolated, timed
 
-NETWORKS = ("USairport500.txt", "USairport_2010.txt", "USAir97.net", "USpowerGrid_4941.mtx")
+NETWORKS = (
+    "USairport500.txt",
+    "USairport_2010.txt",
+    "USAir97.net",
+    "airlines.graphml",
+    "USpowerGrid_4941.mtx",
+)
 COUNTS = (1, 5, 20, 100)
 R0 = 2.0
 
 
 def read(path):
+    """Return a network that is undirected if its weights are symmetric, as NetShield wants."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nq.AssumptionWarning)
-        return nq.read_network(path)
+        return nq.Network(nq.read_network(path).matrix)
 
 
 def leading(matrix):
@@ -47,7 +54,8 @@ def one_shot(matrix, directed):
     """Rank all links and all nodes by the first left and right eigenvectors."""
     right, left = leading(matrix)[1], leading(matrix.T)[1]
     links = (matrix if directed else sp.triu(matrix)).tocoo()
-    order = np.argsort(-left[links.row] * links.data * right[links.col], kind="stable")
+    entries = 1 if directed else 1 + (links.row != links.col)
+    order = np.argsort(-entries * left[links.row] * links.data * right[links.col], kind="stable")
     pairs = list(zip(links.row[order], links.col[order], strict=True))
     return pairs, np.argsort(-left * right, kind="stable")
 

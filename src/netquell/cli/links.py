@@ -105,6 +105,8 @@ def links(
 
 def _refuse(flags: dict[str, Any], reason: str) -> None:
     for name, value in flags.items():
+        if name == "directed" and value is False:
+            name, value = "undirected", True
         if value is not None and value is not False and value != []:
             raise InputError(f"{flag_of(name)} {reason}, or leave it out.")
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import brentq
 
 from netquell.epidemic.link_list import LinkList, limits_of_r0
 from netquell.epidemic.links import single_changes
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _PROVED = 1e-6
 _SETTLED = 1e-3
+_RESTARTS = 8
 
 
 @result
@@ -53,7 +55,7 @@ def many_link_fix(model: SIS) -> SpreadFix:
         method = "convex dual" if links.both_ways else "descent over certificates"
     norm, changed = float(np.linalg.norm(change)), links.changed(change)
     after = changed._reproduction()[0]
-    if residual > _SETTLED or abs(after - 1) > 1e-8:
+    if residual > _SETTLED or not 1 - 1e-4 < after < 1 + 1e-8:
         raise ConvergenceError(
             f"The search for the smallest spread change did not settle (norm {norm:.6g}, R0 "
             f"{after:.6g}). Use cut_links or allocate instead."
@@ -132,8 +134,20 @@ def _directed(
         # From the certificate of the best single fix, the descent cannot end worse than that fix.
         fixed = weights + np.where(np.arange(len(i)) == best, single[best], 0)
         starts.append(perron(_matrix(i, j, fixed + 1e-12 * weights, s, False)).vector)
-    found = [directed_cut(i, j, weights, s, start) for start in starts]
-    kept, residual = min(found, key=lambda pair: np.linalg.norm(weights - pair[0]))
+
+    def size(pair: tuple[FloatArray, float]) -> float:
+        # Among results that agree, the one that settled wins.
+        return float(np.linalg.norm(weights - pair[0])) * (1 + 1e-6 * min(pair[1] / _SETTLED, 1))
+
+    found = min((directed_cut(i, j, weights, s, start) for start in starts), key=size)
+    # The descent cannot feel a link that is gone, so it starts again with a trace of each.
+    for _ in range(_RESTARTS if not found[0].all() or found[1] > _SETTLED else 0):
+        traces = _matrix(i, j, found[0] + 1e-3 * (weights - found[0]), s, False)
+        before = size(found)
+        found = min(found, directed_cut(i, j, weights, s, perron(traces).vector), key=size)
+        if size(found) > before * (1 - 1e-5):
+            break
+    kept, residual = found
     # No node's own contacts may sustain an outbreak by themselves.
     bound = float(np.linalg.norm(np.maximum(weights - 1 / s[i], 0)[i == j]))
     return _onto_threshold(i, j, weights, kept, s, both=False), bound, residual
@@ -143,7 +157,6 @@ def _onto_threshold(
     i: IntArray, j: IntArray, weights: FloatArray, kept: FloatArray, s: FloatArray, *, both: bool
 ) -> FloatArray:
     """Take up what an optimiser's tolerance left between the root and 1."""
-    from scipy.optimize import brentq
 
     def stretched(factor: float) -> FloatArray:
         return np.maximum(weights - factor * (weights - kept), 0)
@@ -151,13 +164,15 @@ def _onto_threshold(
     def excess(factor: float) -> float:
         return perron_root(_matrix(i, j, stretched(factor), s, both)) - 1
 
-    off = excess(1)
-    if abs(off) <= TIE:
-        return kept
-    for step in (1e-6, 1e-4, 1e-2, 1):
+    factor, off = 1.0, excess(1)
+    for step in (1e-6, 1e-4, 1e-2, 1) if abs(off) > TIE else ():
         if excess(other := 1 + math.copysign(step, off)) * off <= 0:
-            return stretched(brentq(excess, *sorted((1, other)), xtol=1e-13))
-    return kept / (1 + off)
+            factor = brentq(excess, *sorted((1, other)), xtol=1e-16, disp=False)
+            break
+    # The root is steep in a link that is nearly gone, so a last rounding may leave it above 1.
+    while (off := excess(factor)) > TIE and factor < 2:
+        factor = max(factor * (1 + 1e-15), 1 + 2 * (factor - 1))
+    return stretched(factor)
 
 
 def _rise(links: LinkList) -> tuple[FloatArray, float, float]:

@@ -20,6 +20,7 @@ from netquell.numerics.limits import require_dense
 from netquell.numerics.m_matrix import invert_m_matrix
 from netquell.numerics.perron import perron_root
 from netquell.numerics.positive import factor_m_matrix
+from netquell.numerics.structure import separator
 
 _EPS = float(np.finfo(float).eps)
 _SOLVES_AT_ONCE = 64
@@ -131,7 +132,10 @@ def _positive_gains(block: Sparse, region: Region, rows: IntArray, columns: IntA
     needed, place = np.unique(rows, return_inverse=True)
     gains, loop = np.empty(len(rows)), math.inf
     scale = np.abs(block.diagonal()) + abs(point)
-    if size > 500 and len(needed) <= size // 20 and block.nnz <= 20 * size:
+    few = len(needed) <= size // 20
+    if not few:
+        require_dense(size, "Pricing every link", "Choose a few links with links=.")
+    if size > 500 and block.nnz <= 20 * size and (few or separator(block) <= size // 10):
         if (factors := factor_m_matrix(shifted)) is not None:
             solve = factors.solve
             # One step of inverse iteration, as an estimate of the same loop gain as below.
@@ -143,7 +147,7 @@ def _positive_gains(block: Sparse, region: Region, rows: IntArray, columns: IntA
                 here = (place >= begin) & (place < begin + len(batch))
                 gains[here] = solve(units)[columns[here], place[here] - begin]
     else:
-        require_dense(size, "Pricing every link", "Choose a few links with links=.")
+        require_dense(size, "Pricing links of a dense system", "Examine a part of it.")
         inverse = shifted.toarray()
         if invert_m_matrix(inverse):
             gains, loop = inverse[columns, rows], float((inverse.diagonal() * scale).max())

@@ -116,7 +116,7 @@ def _direct(matrix: FloatArray, rows: IntArray, columns: IntArray) -> Gains:
 
     def solve(point: complex) -> ComplexArray:
         if thin is None:
-            return np.linalg.solve(point * np.eye(size) - matrix, units)
+            return np.asarray(np.linalg.solve(point * np.eye(size) - matrix, units), dtype=complex)
         return np.asarray(splu(point * sp.eye_array(size, format="csc") - thin).solve(units))
 
     return lambda points: np.array([solve(point)[columns, place] for point in points])

@@ -79,7 +79,7 @@ class Cutter:
             for _ in rankings[0]:
                 covered = np.bincount(items.first, flows, items.count)
                 covered += np.bincount(items.second, flows, items.count)
-                shield.append(_top(covered, among, 1)[0])
+                shield.append(_top(np.asarray(covered, dtype=float), among, 1)[0])
                 among = among[among != shield[-1]]
                 flows[(items.first == shield[-1]) | (items.second == shield[-1])] = 0
             rankings.append(shield)

@@ -4,6 +4,8 @@ Both routes move one number per node instead of one per link, and compute no eig
 are not troubled when the best weights split the network into parts that tie.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -47,53 +49,109 @@ def undirected_cut(
     return kept, reach * float(np.sqrt(2 * max(-found.fun, 0))), x
 
 
-def directed_cut(
-    rows: IntArray, columns: IntArray, weights: FloatArray, s: FloatArray, start: FloatArray
-) -> tuple[FloatArray, float]:
-    """Find a local optimum over the certificates x > 0 with ``diag(s) K x <= x``.
+class _Projection:
+    """The nearest weights for which ``x = exp(y)`` is a certificate: ``diag(s) K x <= x``.
 
-    For a fixed x each row is projected on its own inequality, so every iterate is feasible.
-
-    Returns:
-        The new weights, and the relative size of the gradient in log x.
+    Each row is projected on its own inequality. Half the squared distance is a function of y with
+    one continuous derivative. With `exact` it is projected on the equality, so weights may rise.
     """
-    size = len(s)
 
-    def project(y: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def __init__(
+        self,
+        rows: IntArray,
+        columns: IntArray,
+        weights: FloatArray,
+        s: FloatArray,
+        y: FloatArray,
+        exact: bool,
+    ) -> None:
+        self._rows, self._columns, self._size = rows, columns, len(s)
+        self.y = y
         ratio = np.exp(np.clip(y[columns] - y[rows], -150, 150))
         alive = np.ones(len(rows), dtype=bool)
         # Michelot's method: solve with the links that are left, then drop those driven below zero.
         while True:
             live = np.where(alive, ratio, 0)
-            over = np.maximum(np.bincount(rows, live * weights, size) - 1 / s, 0)
-            price = over / np.maximum(np.bincount(rows, live**2, size), 1e-300)
-            cut = np.where(alive, price[rows] * ratio, weights)
-            dying = cut > weights
+            over = np.bincount(rows, live * weights, len(s)) - 1 / s
+            over = over if exact else np.maximum(over, 0)
+            squares = np.bincount(rows, live**2, len(s))
+            squares[squares == 0] = 1
+            cut = np.where(alive, (over / squares)[rows] * ratio, weights)
+            # A remainder at the level of rounding, times a huge ratio, would break the row's limit.
+            dying = alive & (cut > (1 - 1e-9) * weights)
             if not dying.any():
-                flow = (weights - cut) * price[rows] * ratio
-                return cut, np.bincount(columns, flow, size), np.bincount(rows, flow, size)
+                break
             alive &= ~dying
+        self.kept, self.value = weights - cut, float(cut @ cut) / 2
+        moving = alive & (exact | (cut > 0)) & (rows != columns)
+        flow = moving * self.kept * cut
+        self.gradient = self._net(flow)
+        self.imbalance = float(np.abs(self.gradient).sum() / (np.abs(flow).sum() + 2 * self.value))
+        # In the logarithms of one row's ratios the Hessian is diag(own) + shared shared'.
+        self._own = moving * (self.kept - cut) * cut
+        self._shared = moving * (self.kept - cut) * live / np.sqrt(squares)[rows]
+        spread = np.abs(self._own) + np.abs(flow)
+        self.curvature = np.bincount(columns, spread + self._shared**2, len(s))
+        self.curvature += np.bincount(rows, spread, len(s))
+        self.curvature += np.bincount(rows, self._shared, len(s)) ** 2
 
-    def distance(v: FloatArray, unit: FloatArray, scale: float) -> tuple[float, FloatArray]:
-        report_progress(_STAGE)
-        cut, given, taken = project(unit * v)
-        return float(cut @ cut) / 2 / scale, unit * (given - taken) / scale
+    def bend(self, step: FloatArray) -> FloatArray:
+        """Return the Hessian times `step`."""
+        rise = step[self._columns] - step[self._rows]
+        along = np.bincount(self._rows, self._shared * rise, self._size)
+        return self._net(self._own * rise + self._shared * along[self._rows])
 
+    def _net(self, flow: FloatArray) -> FloatArray:
+        given = np.bincount(self._columns, flow, self._size)
+        return np.asarray(given - np.bincount(self._rows, flow, self._size))
+
+
+def directed_cut(
+    rows: IntArray, columns: IntArray, weights: FloatArray, s: FloatArray, start: FloatArray
+) -> tuple[FloatArray, float]:
+    """Find a local optimum over the certificates, by Newton's method. Every iterate is feasible.
+
+    Returns:
+        The new weights, and the relative size of the gradient.
+    """
     y = np.log(np.maximum(start / start.max(), 1e-30))
-    for _ in range(40):
-        cut, given, taken = project(y)
-        residual = float(np.abs(given - taken).sum() / max(taken.sum(), 1e-300))
-        if residual < 1e-6:
+    # Rows that are just within their limit make narrow valleys, which equalities do not have.
+    # Unless the best weights split the network, every row ends at its limit anyway.
+    smooth = _descend(lambda y: _Projection(rows, columns, weights, s, y, True), y)
+    found = _descend(lambda y: _Projection(rows, columns, weights, s, y, False), smooth.y)
+    return found.kept, found.imbalance
+
+
+def _descend(project: Callable[[FloatArray], _Projection], y: FloatArray) -> _Projection:
+    here, damping = project(y), 1.0
+    for _ in range(400):
+        report_progress(_STAGE)
+        if here.imbalance < 1e-7 or damping > 1e9:
             break
-        # The curvature at a node grows with the flow through it, which spans many decades.
-        flow = (given + taken) / taken.max()
-        unit = 1 / np.sqrt(flow + 1e-4)
-        options = {**_OPTIONS, "maxiter": 100}
-        arguments = unit, float(taken.max())
-        y = unit * minimize(distance, y / unit, arguments, "L-BFGS-B", True, options=options).x
-    cut, given, taken = project(y)
-    kept = weights - cut
-    # Rounding in a deep cut can leave a row a little over its limit.
-    load = s * np.bincount(rows, kept * np.exp(np.clip(y[columns] - y[rows], -150, 150)), size)
-    residual = float(np.abs(given - taken).sum() / max(taken.sum(), 1e-300))
-    return kept / np.maximum(load, 1)[rows], residual
+        # Far out every link is whole or gone, and the distance is flat: short steps stay off that.
+        there = project(here.y + np.clip(_newton_step(here, damping), -1, 1))
+        if there.value < here.value:
+            here, damping = there, max(damping / 3, 1e-8)
+        else:
+            damping *= 6
+    return here
+
+
+def _newton_step(at: _Projection, factor: float) -> FloatArray:
+    """Run conjugate gradients on the damped Hessian, until they meet negative curvature."""
+    damping = factor * (np.abs(at.gradient) + 1e-3 * at.curvature + 1e-9 * at.curvature.max())
+    diagonal = at.curvature + damping
+    step, residual = np.zeros(len(diagonal)), -at.gradient
+    direction = residual / diagonal
+    first = energy = float(residual @ direction)
+    for _ in range(100):
+        image = at.bend(direction) + damping * direction
+        if (bending := float(direction @ image)) <= 0:
+            return np.asarray(step + direction)
+        step += energy / bending * direction
+        residual = residual - energy / bending * image
+        earlier, energy = energy, float(residual @ (residual / diagonal))
+        if energy < 1e-3 * first:
+            break
+        direction = residual / diagonal + energy / earlier * direction
+    return step

@@ -34,6 +34,7 @@ SAME = {
     "points": written([f"01.03.2020 {t}" for t in CLOCK]),
     "named month": written([f"1 Mar 2020 {t}" for t in CLOCK]),
     "date and time apart": written([f"2020-03-01 {t}" for t in CLOCK], "{t} {i} {j}"),
+    "date and time headed": written([f"2020-03-01,{t}" for t in CLOCK], header="date,time,p,q\n"),
     "clock": written(CLOCK, header="time,from,to\n"),
     "spells": "start,end,id1,id2\n0,40,a,b\n120,140,b,c\n",
     "durations": "time,id1,id2,duration (s)\n0,a,b,40\n120,b,c,20\n",
@@ -92,6 +93,7 @@ def test_a_coarser_clock_than_the_duration_is_pointed_out():
         (written(["2020-03-01", "2020-03-02", "now"], header="t,i,j\n"), "line 4"),
         (written(["2020-03-01 08:00Z", "2020-03-01 08:01", "2020-03-01 08:02"]), "time zone"),
         (written([0, 20, 10**15]), "--window"),
+        (written([43903.25, 43903.5, 43904]), "--date-format days"),
         ("a,b\nb,c\n", "needs a time"),
         ("source,target,weight\na,b,1\nb,c,2\n", "--time-column"),
         ("start,end,i,j\n50,40,a,b\n", "line 2: this contact ends before"),
@@ -105,3 +107,5 @@ def test_a_date_format_settles_the_order():
     text = "01/02/2020,a,b\n02/02/2020,a,b\n"
     assert len(contacts(text, window=86400, date_format="%d/%m/%Y")[0]) == 2
     assert len(contacts(text, window=86400, date_format="%m/%d/%Y")[0]) == 32
+    days = written([43903.3333333333, 43903.3335648148, 43903.3347222222])
+    assert shares(contacts(days, window=60, date_format="days")[0])[2] == {"bc": 20 / 60}

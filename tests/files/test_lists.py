@@ -37,6 +37,7 @@ SAME = {
     "details": "Exported by,Office\nRows,3\n\n" + PLAIN,
     "groups": "Trip,,Measure\n" + PLAIN,
     "units": "source,target,weight\n,,(people)\n" + ROWS,
+    "dashes for units": "source,target,weight\n,,-\n" + ROWS,
     "comments": "# made in 2020\n% by hand\n" + PLAIN + "# end\n",
     "trailing comment": "a b 1200.5 # big\nb a 3\nb c 0.25\n",
     "header in a comment": "# weight from to\n1200.5 a b\n3 b a\n0.25 b c\n",
@@ -106,6 +107,8 @@ def test_a_guess_is_announced(form):
         (PLAIN + "c,a\n", "line 5"),
         (PLAIN + "c\n", "line 5"),
         ("a,b\n" + ROWS, "line 1"),
+        ("New York Boston 5\nBoston Salem 3\nSalem Boston 2\n", "line 1: this row has 4 cells"),
+        ("New York Boston\nBoston Salem\nSalem Boston\n", "line 1: this row has 3 cells"),
         (PLAIN + "c,a,inf\n", "line 5"),
         (PLAIN + "c,a,1e999\n", "too large"),
         (PLAIN + "c,a,1_000\n", "line 5"),
@@ -174,6 +177,7 @@ def test_whole_numbers_are_in_order_and_accents_have_one_spelling():
         ["home,work", "work,school", "school,home"],
         ["a,b", "c,d", "e,f", "g,h", "i,j", "k,l"],
         ["u,v,3", "a,b,2"],
+        ["a,b", "b,c"],
         ["#flu,#cold,2", "#cold,#flu,1"],
         ["ALL,SUM,3", "SUM,JFK,4", "JFK,LAX,5", "LAX,ALL,9"],
         ["New York,Los Angeles", "Los Angeles,San Diego", "San Diego,New York"],
@@ -238,6 +242,16 @@ def test_repeats_are_counted_and_zeros_keep_their_nodes():
     network, _ = read(PLAIN + "b,a,1\nb,a,1\nd,d,0\n")
     assert (links(network)["b", "a"], list(network.labels)) == (5, ["a", "b", "c", "d"])
     assert any("2 repeated links" in note for note in network.notes)
+
+
+def test_ends_that_are_not_the_first_two_columns():
+    assert links(read("a -> b\nb -> a\n")[0]) == {("a", "b"): 1, ("b", "a"): 1}
+    assert links(read("w_geocode,h_geocode,S000\n1,2,5\n", directed=True)[0]) == {("2", "1"): 5}
+
+
+def test_a_train_is_no_total():
+    network, warned = read("from,to,mode,n\na,b,T,1\na,b,B,9\nb,a,T,2\nb,a,B,2\n")
+    assert (links(network), "added up" in warned) == ({("a", "b"): 10, ("b", "a"): 4}, True)
 
 
 def test_konect():

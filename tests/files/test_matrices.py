@@ -27,8 +27,14 @@ SAME = {
     "labels on the left only": "a,0,1,2.5\nb,3,0,0\nc,0,4,5\n",
     "labels on top only": "a,b,c\n0,1,2.5\n3,0,0\n0,4,5\n",
     "workbook": workbook(
-        flows=[[], [None, "Flows"], [None, None, *"abc"]]
-        + [[None, "a", 0, 1, 2.5], [None, "b", 3, 0, 0], [None, "c", 0, 4, 5]]
+        flows=[
+            [],
+            [None, "Flows"],
+            [None, None, *"abc"],
+            [None, "a", 0, 1, 2.5],
+            [None, "b", 3, 0, 0],
+            [None, "c", 0, 4, 5],
+        ]
     ),
 }
 
@@ -66,6 +72,8 @@ def test_a_guess_is_announced(content, words):
         (PLAIN[:-3], "line 4: this row has 3 cells"),
         (PLAIN.replace(",b,c", ",b,d"), 'the rows "c" have no column'),
         (",a,b,b\na,0,1,2\nb,3,0,0\nc,0,4,5\n", "repeats"),
+        ("0,x,3,4\n" + "1,2,3,4\n" * 3, 'line 1: the entry "x"'),
+        ("place,a,b,c\n", "no row of data"),
         ("1 2 3 4 5 6\n" * 4, "must be square"),
     ],
 )
@@ -123,6 +131,7 @@ def test_numbered_columns_are_not_the_ends_of_links():
 
 def test_labels_that_are_also_headings_or_numbers():
     assert links(read(",home,work\nhome,1,2\nwork,3,4\n")[0])["home", "work"] == 2
+    assert links(read(",-1,1\n-1,1,2\n1,3,4\n")[0])["-1", "1"] == 2
     assert links(read(",02,01\n01,1,2\n02,3,4\n")[0])["01", "02"] == 1
     assert links(read('"","X1001","X1002"\n"1001",1,2\n"1002",3,4\n')[0])["1001", "1002"] == 2
 

@@ -59,6 +59,11 @@ def test_lost_zeros_and_counting_from_one_are_matched_with_a_warning():
     assert "match no node" in refusal("node,delta\n2,20\n1,10\n", nq.read_nodes, network=listed)
 
 
+def test_units_in_a_heading_are_applied_with_a_warning():
+    frame, warned = nodes("node,Population (thousands),initial (%)\na,1.5,0.5\n")
+    assert (frame.loc["a"].tolist(), "multiplied by 1,000" in warned) == ([1500, 0.005], True)
+
+
 def test_a_total_is_no_node():
     frame, warned = nodes(PLAIN + "Total,,1235\n")
     assert (len(frame), "total" in warned) == (3, True)

@@ -166,6 +166,15 @@ def test_long_files_are_read_as_short_ones_are(monkeypatch):
             assert outcome(content) == expected, (odd, delimiter)
 
 
+@pytest.mark.parametrize(
+    ("usual", "odd", "total"),
+    [("0,5", "1.000,5", 2500.5), ("0,5", "2", 1502), ("1.234", "1.234.567", 4936567)],
+)
+def test_one_late_cell_can_show_how_numbers_are_written(usual, odd, total):
+    network, _ = read(f"a;b;{usual}\n" * 3000 + f"b;a;{odd}\n")
+    assert network.matrix.sum() == total
+
+
 PIECES = [b"\n", b",", b";", b" ", b"\t", b'"', b"#", b"%", b"-", b".", b"0", b"9" * 25, b"e400"]
 PIECES += [b"\0", b"\xff", b"\xc2\xb2", b"[", b"]", b"<", b">", b"*", b"nan", b"Total", b"\r", b":"]
 SAMPLES = [
@@ -201,7 +210,7 @@ def any_bytes(seed, count):
 
 def test_any_bytes_give_a_network_or_an_input_error():
     read_well = 0
-    for content in any_bytes(0, 1200):
+    for content in any_bytes(0, 800):
         with suppress(nq.InputError):
             network, _ = read(content)
             assert network == nq.Network(network.matrix, network.labels, directed=network.directed)

@@ -75,7 +75,7 @@ class ReadOptions:
         str | None, _rare(help="The times of a contact list.", metavar="COLUMN")
     ] = None
     date_format: Annotated[
-        str | None, _rare(help='How dates are written, as in "%d/%m/%Y %H:%M".', metavar="FORMAT")
+        str | None, _rare(help='As in "%d/%m/%Y %H:%M", or a unit: "days".', metavar="FORMAT")
     ] = None
     delimiter: Annotated[
         str | None, _rare(help='What separates columns: a character, "tab" or "space".')

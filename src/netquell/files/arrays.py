@@ -24,7 +24,7 @@ from netquell.numerics.arrays import IntArray
 MATRIX_MARKET = re.compile(rb"\s*%%? ?MatrixMarket", re.IGNORECASE)
 _BANNER = re.compile(
     r"\s*%%? ?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)"
-    r"\s+(general|symmetric|skew-symmetric)\s*"
+    r"\s+(general|symmetric|skew-symmetric)(?:\s.*)?"
 )
 _SIZES = re.compile(rb"(?:[ \t]*+(?:%[^\n]*+)?\n)*+([^\n]*+)\n?")
 

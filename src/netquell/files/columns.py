@@ -74,14 +74,20 @@ def _has_header(table: Table, first: list[str]) -> bool:
     textual = [place for place in range(len(below)) if place not in numeric][:2]
     places = sorted({*textual, *range(min(2, len(below)))})
     seen = Counter(cell for place in places for cell in below[place])
+    roles = {role(cell) for cell in first[:50]}
+    if {"source", "target", "weight"} <= roles or (
+        len(table) == 1 < table.width - 2 and not any(map(is_number, first))
+    ):
+        return True
     if any(seen[first[place]] for place in places if worded[place]):
         return False
-    roles = {role(cell) for cell in first[:50]}
     dated = all(YEAR.match(cell) for cell in first[:50] if is_number(cell))
     if {"source", "target"} <= roles and dated:
         return True
     if any(DATE_OR_CLOCK.fullmatch(cell) and not is_number(cell) for cell in first[:3]):
         return False
+    if any(role(first[place]) == "time" and is_time(below[place]) for place in range(len(below))):
+        return True
     if any(worded[place] for place in numeric):
         if is_number(first[-1]) and not dated:
             return False  # Some labels are numbers, and some are not.
@@ -146,7 +152,7 @@ def overlap(table: Table, one: int, other: int) -> float:
 
 def is_time(cells: Sequence[str]) -> bool:
     """Return whether cells are dates, clock times or UNIX times."""
-    if all(DATE_OR_CLOCK.fullmatch(cell) and not is_number(cell) for cell in cells[:20]):
+    if cells and all(DATE_OR_CLOCK.fullmatch(cell) and not is_number(cell) for cell in cells[:20]):
         return True
     stamps = all(re.fullmatch(r"(?:[6-9]|[12]\d)\d{8}(?:\d{3})?(?:\.\d*)?", c) for c in cells[:200])
     values = [float(cell) for cell in cells[:200]] if stamps else []
@@ -225,12 +231,13 @@ def _by_position(
             raise contact_list(table, "columns 2 and 3 share their labels, and column 1 does not")
         if len(texts) > 1 and (table.header is not None or (numeric and second in texts)):
             free = texts
-        if table.header is not None and len(free) > 2 and len(texts) != 2:
+        unclear = table.header is not None or (second in texts and third in texts and not alike)
+        if unclear and len(free) > 2 and len(texts) != 2:
             pairs = [(a, b) for i, a in enumerate(free[:12]) for b in free[i + 1 : 12]]
             best = max(pairs, key=lambda pair: overlap(table, *pair))
             free = list(best) if overlap(table, *best) > 3 * overlap(table, *free[:2]) else free
             table.reading.notes.guess(
-                f"The header does not say which columns are the ends, so links were taken to run "
+                f"Nothing says which columns are the ends, so links were taken to run "
                 f"from {table.name(free[0])} to {table.name(free[1])}. See --source and --target."
             )
     elif len(texts) == 1 == needed:
@@ -243,6 +250,13 @@ def _by_position(
         )
     rest = iter(free)
     source, target = (places[0] if places else next(rest) for places in found)
+    cells = table.columns[source].sample + table.columns[target].sample
+    fraction = next((c for c in cells if re.fullmatch(r"\d+[.,]\d*[1-9]\d*(?:e-\d+)?", c)), None)
+    if fraction and needed == 2:
+        table.reading.notes.guess(
+            f"{quoted(fraction)} was taken as a label, since the table is not square. If this is a "
+            "matrix, complete it; else name the columns with --source and --target."
+        )
     return source, target
 
 
@@ -291,7 +305,13 @@ def weight_column(table: Table, ends: Sequence[int], chosen: Chosen) -> int | No
             f"The weights were taken from {table.name(likely[0])}, not from "
             f"{table.names(rivals)}. Choose with --weight."
         )
+    elif likely and times and roles[likely[0]] is None and not is_number(header[likely[0]]):
+        notes.guess(
+            f"The weights were taken from {table.name(likely[0])}, and the times were ignored. "
+            "To count the rows instead, add --weight none."
+        )
     unread = [place for place in others if re.search(r"\d", " ".join(table.columns[place].sample))]
+    unread = [place for place in unread if not is_counter(table.columns[place].sample)]
     if not likely and unread:
         notes.guess(
             f"Every row has weight 1, and {table.names(unread)} went unused. "

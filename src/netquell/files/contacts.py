@@ -61,7 +61,8 @@ def read_contacts(
         time: The column of the times, by its heading or by its number from 1.
         source: The column of one person.
         target: The column of the other.
-        date_format: How dates are written, as in "%d/%m/%Y %H:%M".
+        date_format: How dates are written, as in "%d/%m/%Y %H:%M"; or the unit of times that
+            are numbers: "seconds", "minutes", "hours" or "days".
         **options: As for `read_network`.
     """
     window, duration = (
@@ -198,7 +199,7 @@ def _lengths(
                 f"{duration:g} seconds. If it lasts a whole step, give --duration {steps.min():g}."
             )
         return np.full(len(table), duration)
-    if instants := np.count_nonzero(lengths == 0):
+    if instants := int((lengths == 0).sum()):
         notes.guess(
             f"{counted(instants, 'contact')} of no length got {duration:g} seconds. See --duration."
         )

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import warnings
 from collections import Counter
@@ -27,9 +28,9 @@ BULK_BYTES = 200_000
 _HEAD_BYTES = 1 << 18
 _WIDEST_BYTES = 120
 _SPREADSHEET_ERROR = rb"(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)"
-_COMMENT = rb"[ \t]*+(?:#(?!" + _SPREADSHEET_ERROR + rb")|%|//)[^\n]*+"
+_COMMENT = rb"[ \t]*+(?:#(?!" + _SPREADSHEET_ERROR + rb")|%|//(?=\s))[^\n]*+"
 _QUOTED_CELL = rb'(?<![^\n,;|\t ])"(?:[^"]++|"")*+"'
-_ATTRIBUTES = re.compile(rb"[ ,;\t]\{(?:'[^\n]*)?\}[ \t]*$", re.MULTILINE)
+_ATTRIBUTES = re.compile(rb"[ ,;\t]\{(?:'[^\n{}]*+)?\}[ \t]*$", re.MULTILINE)
 
 
 def read_delimited(data: bytes, reading: Reading) -> Table:
@@ -37,6 +38,7 @@ def read_delimited(data: bytes, reading: Reading) -> Table:
     notes, delimiter = reading.notes, reading.delimiter
     if declared := re.match(rb'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', data, re.IGNORECASE):
         data, delimiter = data[declared.end() :], delimiter or declared[1].decode(errors="ignore")
+    _check_lines(data, reading)
     data = _without_attributes(data, reading)
     delimiter = delimiter or _sniffed(data)
     notes.note(f"The cells are separated by {DELIMITERS.get(delimiter, quoted(delimiter))}.")
@@ -55,6 +57,7 @@ def read_delimited(data: bytes, reading: Reading) -> Table:
 def read_fixed(data: bytes, reading: Reading, first_line: int = 1) -> Table | None:
     """Return the rows of a format that has cells between spaces, and no titles or footnotes."""
     data = b"\n" * (first_line - 1) + data
+    _check_lines(data, reading)
     if b"%" in data or b"#" in data:
         data = re.sub(rb"(?m)^" + _COMMENT, b"", data)
     data = _with_plain_spaces(data)
@@ -65,6 +68,17 @@ def read_fixed(data: bytes, reading: Reading, first_line: int = 1) -> Table | No
     top = Frame(head[0], 1, [])
     table = _bulk(data, head, top, reading, " ") or gathered(records, top, reading, " ")
     return replace(table, decimal=reading.decimal or ".")
+
+
+def _check_lines(data: bytes, reading: Reading) -> None:
+    """Refuse a line too long for any table within the limit, before it is split into cells."""
+    step = max(1 << 20, 30 * math.isqrt(reading.max_bytes))
+    for start in range(0, len(data) - step, step):
+        if data.find(b"\n", start, start + step) < 0:
+            raise reading.notes.error(
+                f"this line is over {step:,} bytes long. Give each row a line of its own.",
+                line_at(data, start),
+            )
 
 
 def _with_plain_spaces(data: bytes) -> bytes:
@@ -201,7 +215,7 @@ def _without_comments(data: bytes, delimiter: str, reading: Reading) -> tuple[by
     for text in suspects:
         cells = re.split(mark.decode(), text)
         shaped = len(cells) == size + 1 > 1 and cells[0].strip("#%/ ") and text[1] != " "
-        if shaped and not known_headings(cells) and (text not in lines or is_number(cells[-1])):
+        if shaped and (text not in lines or is_number(cells[-1])):
             reading.notes.guess(
                 f"The line {quoted(text)} was skipped as a comment. "
                 "If it is data, put its first cell in quotes."
@@ -302,11 +316,12 @@ def _check_quotes(data: bytes, table: Table) -> None:
             if "\n" not in text:
                 continue
             first, *rest = text.split("\n")
+            lines = rest if table.width < 3 else [first, *rest]
             marks = max(1, table.width - 1)
-            rows = any(line.count(table.delimiter) >= marks for line in [first, *rest])
+            rows = any(line.count(table.delimiter) >= marks for line in lines)
             if rows and data.count(text.encode()) < 2:  # A label that comes back is meant.
                 raise table.reading.notes.error(
                     f"the quote before {quoted(first)} is not closed, and takes in the rows "
                     "below it. Close it or remove it.",
-                    line_at(data, max(0, data.find(f'"{first}\n'.encode()))),
+                    line_at(data, max(0, data.find(first.replace('"', '""').encode() + b"\n"))),
                 )

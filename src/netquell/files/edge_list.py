@@ -34,8 +34,8 @@ def read_links(table: Table, chosen: Chosen, directed: bool | None, missing: flo
     notes, konect = table.reading.notes, _konect(table)
     if konect:
         notes.note(f"The file is in KONECT form: {quoted(table.comments[0])}.")
-        weight = chosen.weight or (3 if table.width > 2 else "none")
-        chosen = Chosen(chosen.source or 1, chosen.target or 2, weight)
+        third = chosen.weight or (3 if table.width > 2 else "none")
+        chosen = Chosen(chosen.source or 1, chosen.target or 2, third)
     table = _without_count_line(headed(table, chosen))
     named = chosen.weight is not None and str(chosen.weight).lower() != "none"
     taken = [table.find(chosen.weight, "--weight")] if named and chosen.weight is not None else []
@@ -136,7 +136,7 @@ def _without_count_line(table: Table) -> Table:
         f"The first row, {quoted(' '.join(cells))}, matches the numbers of nodes and links, and "
         "was skipped. If it is a link, add a header above it."
     )
-    return body
+    return body if any(body.columns[-1].coded[1]) else replace(body, columns=body.columns[:-1])
 
 
 def _row_directions(table: Table, used: list[int | None]) -> tuple[int | None, BoolArray | None]:
@@ -146,13 +146,15 @@ def _row_directions(table: Table, used: list[int | None]) -> tuple[int | None, B
         flag = table.header is not None and table.header[place].lower() == "directed"
         yes, no = (("true", "1"), ("false", "0")) if flag else (("directed",), ("undirected",))
         if column.sample[0].lower() in yes + no:
-            known = column.where(lambda cell, known=yes + no: cell.lower() in known)  # type: ignore[misc]
+            codes, texts = column.coded
+            said = np.array([text.lower() for text in texts], dtype=object)
+            known = np.isin(said, yes + no)[codes]
             if not known.all():
                 raise table.error(
                     f"{table.name(place)} says neither {yes[0]} nor {no[0]}. Fix it.",
                     int(known.argmin()),
                 )
-            return place, column.where(lambda cell, yes=yes: cell.lower() in yes)  # type: ignore[misc]
+            return place, np.isin(said, yes)[codes]
     return None, None
 
 

@@ -65,7 +65,7 @@ def _texts(network: Network) -> list[str]:
     if bad:
         raise InputError(
             f"As text, the labels {listing(bad)} are empty, repeat, or hold control characters. "
-            "Rename them with Network(network, labels=...)."
+            "Rename them with Network(network.matrix, labels)."
         )
     return labels
 

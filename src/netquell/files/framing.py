@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netquell.errors import InputError
 from netquell.files.numbers import is_number, is_suppressed, mostly_numbers
 from netquell.files.options import Reading
 from netquell.files.table import Column, Record, Table
@@ -25,7 +26,7 @@ _FOOTNOTE = re.compile(
     r"|\(\d+ rows?\b|_{5,}$|(?:foot)?notes?$",
     re.IGNORECASE,
 )
-_UNIT = re.compile(r"|[\[(].*[\])]|[-=:_ ]{2,}|%|units?|text|per .*|[a-z]+/[a-z]{2,}", re.I)
+_UNIT = re.compile(r"|[\[(].*[\])]|[-=:_ \u2013]+|%|units?|text|per .*|[a-z]+/[a-z]{2,}", re.I)
 
 
 class Frame(NamedTuple):
@@ -67,6 +68,9 @@ def frame(head: Sequence[Record], reading: Reading, delimiter: str) -> Frame:
     """Find the top of the table among the first records."""
     if not head:
         raise reading.notes.error("there are no rows of data. Check the export.")
+    widest = max(head, key=lambda record: len(record[1]))
+    if len(widest[1]) > 1000:  # Only a matrix is this wide, and it is as tall.
+        reading.check_bytes(len(widest[1]) ** 2, f"with {len(widest[1]):,} columns, a matrix")
     rows = [[clean(cell) for cell in cells] for _, cells in head[: _MOST_TITLES + 20]]
     while len(rows) > 2 and (_filled(rows[-1]) < 2 or _FOOTNOTE.match(_text(rows[-1]))):
         rows.pop()  # The last row stands for the data.
@@ -83,11 +87,16 @@ def frame(head: Sequence[Record], reading: Reading, delimiter: str) -> Frame:
             first = first if units else _joined(rows[start], rows[below])
             reading.notes.note(f"Line {head[below][0]} continues the header.")
             below += 1
+    worded = not all(map(is_number, first)) and not names_columns(rows[start])
+    if delimiter == " " and len(first) > width > 1 and worded and _ends_as_data(rows[start], rows):
+        raise _too_long(head[start][0], len(first), width, reading, delimiter)
     first = _widened(first, rows[start], rows[below:], width)
     titles = [_text(cells) for cells in rows[:start]]
     if titles:
         sentence = f"The table starts on line {head[start][0]}, below {quoted(titles[0])}."
-        if any(_filled(cells) > 1 and _like(cells, rows[-1]) for cells in rows[:start]):
+        labels = {cell for cells in rows[below:] for cell in cells[:2]}
+        adjoins = not gaps[start] and (titles[-1] in labels or is_number(titles[-1]))
+        if adjoins or any(_filled(cells) > 1 and _like(cells, rows[-1]) for cells in rows[:start]):
             reading.notes.guess(f"{sentence} If data was skipped, give every row the same columns.")
         else:
             reading.notes.note(sentence)
@@ -134,6 +143,8 @@ def _start(rows: list[list[str]], gaps: list[bool], width: int, spaced: bool) ->
         cells, following = rows[start], rows[start + 1]
         if _filled(cells) > 1 and _like(cells, rows[-1]):
             break
+        if spaced and len(cells) > width and not gaps[start + 1] and _ends_as_data(cells, rows):
+            break  # Its labels hold spaces, which is refused later.
         corner = not cells[0] and width == 2
         prose = (_filled(cells) < 2 and not corner) or (spaced and len(cells) > width)
         groups = _filled(cells) < _filled(following) - 1 and _heads(following, rows[-1])
@@ -141,6 +152,12 @@ def _start(rows: list[list[str]], gaps: list[bool], width: int, spaced: bool) ->
             break
         start += 1
     return start
+
+
+def _ends_as_data(cells: list[str], rows: list[list[str]]) -> bool:
+    if is_number(cells[-1]) and not YEAR.fullmatch(cells[-1]):
+        return True
+    return any({cells[0], cells[-1]} & set(row) for row in rows if len(row) < len(cells))
 
 
 def _is_subheader(rows: list[list[str]], start: int) -> bool:
@@ -220,16 +237,20 @@ def gathered(
     rows = np.arange(top.body - 1, top.body - 1 + len(grid))
     table = finished([Column(column) for column in grid.T], rows, records, top, reading, delimiter)
     if overlong and overlong[0] < len(table):
-        cure = {
-            ",": "Put labels and numbers that hold a comma in quotes",
-            " ": "Put labels that hold a space in quotes",
-        }.get(delimiter, "Give every row the same columns")
-        raise reading.notes.error(
-            f"this row has {overlong[2]:,} cells, but the table has {counted(width, 'column')}. "
-            f"{cure}, or name the right --delimiter.",
-            overlong[1],
-        )
+        raise _too_long(overlong[1], overlong[2], width, reading, delimiter)
     return table
+
+
+def _too_long(line: int, cells: int, width: int, reading: Reading, delimiter: str) -> InputError:
+    cure = {
+        ",": "Put labels and numbers that hold a comma in quotes",
+        " ": "Put labels that hold a space in quotes",
+    }.get(delimiter, "Give every row the same columns")
+    return reading.notes.error(
+        f"this row has {cells:,} cells, but the table has {counted(width, 'column')}. "
+        f"{cure}, or name the right --delimiter.",
+        line,
+    )
 
 
 def finished(

@@ -43,6 +43,7 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
         return None
     numeric = [_numeric(column.sample[height > 1 :]) for column in table.columns[:40]]
     all_numbers = all(is_number(cell) or is_suppressed(cell) for cell in first)
+    all_numbers |= height == width and is_number(first[0])  # A faulty entry is no heading.
     shape = None
     if all(numeric[1:]) and height == width > 1 and (wanted or not all_numbers or _corner(first)):
         if (sure or width > 4 or (not first[0] and not numeric[0])) and wanted is not False:
@@ -81,7 +82,7 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
 
 
 def _numeric(cells: list[str]) -> bool:
-    return mostly_numbers(cells) or all(map(is_suppressed, cells[:200]))
+    return mostly_numbers(cells) or all(is_suppressed(c) and not c.isalpha() for c in cells[:200])
 
 
 def _could_label(table: Table, first: list[str]) -> bool:
@@ -132,6 +133,8 @@ def _label_column(table: Table, first: list[str], sure: bool) -> int | None:
         names = set(_keys([cell for i, cell in enumerate(first) if i != place and cell]))
         cells = table.columns[place].texts[1:].tolist()
         labels = set(_keys(cells))
+        if len(labels) < len(set(cells)):  # The keys confuse labels such as 1-2 and 12.
+            names, labels = {cell for i, cell in enumerate(first) if i != place}, set(cells)
         shared = len(names & labels)
         if shared <= most or 2 * shared <= min(len(names), len(labels)):
             continue

@@ -22,9 +22,10 @@ from netquell.files.table import Table
 from netquell.files.text import as_utf8
 from netquell.files.totals import without_totals
 from netquell.files.workbook import read_workbook
+from netquell.networks.headings import says_total
 from netquell.networks.links import Links, Parts, is_symmetric, summed, symmetrised
 from netquell.networks.network import Network, assemble, check_orientation, with_notes
-from netquell.networks.notes import counted
+from netquell.networks.notes import counted, quoted
 from netquell.networks.values import number
 from netquell.numerics.limits import require_dense
 from netquell.progress import report_progress
@@ -101,6 +102,8 @@ def read_square(path: Source, **options: Unpack[FileOptions]) -> pd.DataFrame:
         shape = matrix_shape(table, sure=True)
         assert shape is not None
         entries = read_matrix(table, shape, sure=False, signed=True)
+        if totals := [label for label in entries.labels if says_total(str(label))]:
+            raise table.error(f"{quoted(totals[0])} is no part of a matrix. Remove it.")
     require_dense(len(entries.labels), f"The matrix in {reading.notes.name}")
     reading.notes.announce()
     return pd.DataFrame(summed(entries).toarray(), entries.labels, entries.labels)

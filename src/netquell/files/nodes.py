@@ -28,6 +28,11 @@ _RANGES = {
     "x": (-np.inf, np.inf, ""),
     "y": (-np.inf, np.inf, ""),
 }
+_UNITS = {
+    r"(?:\(|\bin )(?:thousands?|x? ?1[ ,.]?000s?|'?000s?)\b(?![ ,.]\d)": 1000,
+    r"(?:\(|\bin )millions?\b": 1_000_000,
+    r"%|\bper ?cent": 0.01,
+}
 _PLAN_COLUMNS = ("spend", "prevention", "treatment")
 
 
@@ -248,6 +253,22 @@ def _find_population(table: Table, places: list[int], roles: list[str | None]) -
         table.reading.notes.note("The title says that the table's numbers are populations.")
 
 
+def _scale(table: Table, place: int, kind: str) -> float:
+    """Return the factor that a heading such as "Population (thousands)" asks for."""
+    heading = table.header[place] if table.header else ""
+    texts = [heading, *table.titles] if kind == "population" else [heading]
+    for pattern, factor in _UNITS.items():
+        said = next((text for text in texts if re.search(pattern, text, re.IGNORECASE)), None)
+        fits = (kind == "population") == (factor > 1)
+        if said and fits and "%" not in "".join(table.columns[place].sample):
+            table.reading.notes.guess(
+                f"The values of {kind} were multiplied by {factor:,}, because of {quoted(said)}. "
+                "If that is wrong, reword it."
+            )
+            return factor
+    return 1
+
+
 def _values(table: Table, place: int, kind: str | None) -> FloatArray | list[str]:
     column = table.columns[place]
     if kind is None:
@@ -262,10 +283,13 @@ def _values(table: Table, place: int, kind: str | None) -> FloatArray | list[str
     low, high, demand = _RANGES.get(kind, (0, np.inf, ""))
     given = ~column.equals("")
     values = np.full(len(table), np.nan)
+    if not given.all():
+        table.reading.notes.note(f"There is no {kind} for {counted(int((~given).sum()), 'node')}.")
     if given.any():
         advice = "Fix it, or leave the cell empty."
         part = table if given.all() else table.take(given)
         values[given] = numbers(part, [place], "the value", advice=advice, signed=low < 0)[:, 0]
+    values *= _scale(table, place, kind)
     if (bad := (values < low) | (values > high)).any():
         row = int(bad.argmax())
         raise table.error(f"{kind} is {values[row]:g}. Give {demand}.", row)

@@ -20,6 +20,7 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_COMMA = "The decimal mark is a comma."
 _NIL = frozenset("-\u2012\u2013\u2014")
 _SUPPRESSED = re.compile(
     r"|\.+|[:*?]+|-+|[<>≤] ?=? ?\d+|[\[(]?[xcdsu][\])]?|n\.?/?a\.?|#n/a|nan|null|none|nil"
@@ -116,17 +117,27 @@ def _row_of(table: Table, places: Sequence[int], text: str) -> int:
 
 def _quick(column: Column, table: Table) -> FloatArray | None:
     """Convert a long column at once, if all its cells are plain and none is open to doubt."""
-    if len(column.raw) < SAMPLE_ROWS or table.decimal == ",":
+    if len(column.raw) < SAMPLE_ROWS:
         return None
     with suppress(ValueError):
         raw = column.raw if column.raw.dtype.kind == "S" else column.raw.astype("S40")
         data = raw.tobytes()
-        whole = not any(data[raw.itemsize - 1 :: raw.itemsize])
-        if whole and not data.translate(None, b"\0 0123456789.eE+-"):
-            dots = raw[np.strings.find(raw, b".") >= 0][:200] if b"." in data else raw[:0]
-            if table.decimal or not len(dots) or _evidence(cell.decode() for cell in dots)[0]:
-                with np.errstate(over="ignore"):
-                    return raw.astype(float)
+        mark = "," if b"," in data else "."
+        cut = data[raw.itemsize - 1 :: raw.itemsize].strip(b"\0")
+        if cut or data.translate(None, b"\0 0123456789eE+-" + mark.encode()):
+            return None
+        if mark.encode() in data:
+            marked = raw[np.strings.find(raw, mark.encode()) >= 0][:200]
+            proved = table.decimal or "".join(_evidence(cell.decode() for cell in marked)[0])
+            if proved != mark:
+                return None
+        if mark == ",":
+            raw = np.frombuffer(data.replace(b",", b"."), raw.dtype)
+        with np.errstate(over="ignore"):
+            values = raw.astype(float)
+        if mark == ",":
+            table.reading.notes.note(_COMMA)
+        return values
     return None
 
 
@@ -159,7 +170,7 @@ def numbers(
         codes, texts = cells.coded
         mark = _decimal_mark(table, places, texts.tolist())
         if mark == ",":
-            table.reading.notes.note("The decimal mark is a comma.")
+            table.reading.notes.note(_COMMA)
         distinct = np.array([to_float(text, mark) for text in texts], dtype=float)
         counts, filled = np.bincount(codes), np.zeros(len(texts), dtype=bool)
         for odd in np.flatnonzero(np.isnan(distinct)):

@@ -37,7 +37,7 @@ def read_generator(path: Source, modes: Mapping[str, str]) -> Any:
     for axis in axes:
         if set(axis) != set(modes.values()):
             raise table.error(
-                f"the modes are called {listing(axis)}, but the layers are "
+                f"the modes are called {listing(axis)}, but there are {count} layers: "
                 f"{listing(dict.fromkeys(modes.values()))}. Use those names, or leave all labels "
                 "out to keep the order of the files."
             )

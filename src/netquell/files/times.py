@@ -9,6 +9,7 @@ import pandas as pd
 from netquell.errors import InputError
 from netquell.files.numbers import mostly_numbers, numbers
 from netquell.files.table import Column, Table, Texts
+from netquell.networks.headings import words
 from netquell.networks.notes import quoted
 from netquell.numerics.arrays import FloatArray
 
@@ -16,6 +17,12 @@ _CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _DAY_AND_MONTH = re.compile(r"\d\d?([-/.])\d\d?\1(\d\d(?:\d\d)?)\b")
 _ZONE = re.compile(r"\d:\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 _EPOCH = pd.Timestamp(0, tz="UTC")
+_COUNTS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
+_SHORT = {
+    "minutes": {"min", "minute", "minutes"},
+    "hours": {"hour", "hours"},
+    "days": {"day", "days"},
+}
 _COMPACT = {14: "%Y%m%d%H%M%S", 12: "%Y%m%d%H%M", 8: "%Y%m%d"}
 
 
@@ -24,6 +31,11 @@ def seconds(table: Table, places: list[int], date_format: str | None) -> FloatAr
     notes, column = table.reading.notes, table.columns[places[0]]
     if len(places) > 1:
         column = Column(column.texts + " " + table.columns[places[1]].texts)
+    elif date_format in _COUNTS:
+        notes.note(f"Times are in {date_format}, as asked.")
+        counts = numbers(table, places, "the time", signed=True)[:, 0]
+        # Ten digits of a day leave a few microseconds of noise.
+        return np.round(counts * _COUNTS[date_format], 3)
     elif date_format is None and mostly_numbers(column.sample):
         date_format = _compact_format(column.sample)
         if date_format is None:
@@ -70,10 +82,15 @@ def _from_numbers(table: Table, place: int) -> FloatArray:
             notes.guess(f"Times were taken as UNIX times in {unit}. If not, give them in seconds.")
             return values / scale
     if low > 25_000 and high < min(low + 1000, 60_000) and (values % 1).any():
-        notes.guess(
-            f"Times such as {low:.10g} were taken as seconds. If they are a spreadsheet's count "
-            "of days, format them there as dates and times."
+        raise table.error(
+            f"the time {low:.10g} could be seconds or a spreadsheet's count of days. "
+            'Give --date-format seconds or --date-format days (date_format="days").',
+            int(values.argmin()),
         )
+    heading = words(table.header[place]) if table.header else []
+    if unit := next((name for name, short in _SHORT.items() if short & set(heading)), ""):
+        notes.guess(f"Times were taken as {unit}, as their heading says. See --date-format.")
+        return values * _COUNTS[unit]
     notes.note("Times are in seconds.")
     return values
 
@@ -116,7 +133,7 @@ def _readings(texts: Texts) -> dict[str, FloatArray]:
             )
         # Only a year in front or a month by name leaves no doubt of the order.
         clear = form and (form.startswith("%Y") or "%b" in form.lower())
-        return {form: _parsed(texts, [form])} if clear else {"ISO 8601": iso}
+        return {form: _parsed(texts, [form])} if form and clear else {"ISO 8601": iso}
     mark, year = found[1], "%Y" if len(found[2]) == 4 else "%y"
     clocks = [" %H:%M:%S", " %H:%M", "", " %H:%M:%S.%f", " %I:%M:%S %p", " %I:%M %p"]
     readings = {}

@@ -23,7 +23,7 @@ def without_totals(links: Links, notes: Notes) -> Links:
     if size < 3 or not largest:
         return links
     weights = weights / largest
-    leaving, arriving = (np.bincount(end, weights, size) for end in links[:2])
+    leaving, arriving = (np.bincount(end, weights, size).astype(float) for end in links[:2])
     heaviest = np.argsort(-np.maximum(leaving, arriving), kind="stable")[:50]
     suspects = [i for i in heaviest if may_say_total(str(links.labels[i]))]
     touched = np.isin(links.sources, suspects) | np.isin(links.targets, suspects)
@@ -65,7 +65,7 @@ def _warn_of_unnamed_total(
     size = len(links.labels)
     for (own, other), mine, theirs in zip(_both(links), sums, sums[::-1], strict=True):
         node = int(mine.argmax())
-        if abs(2 * mine[node] / mine.sum() - 1) > _ROUNDING:
+        if not _is_half(mine[node], mine.sum()):
             continue
         rows = own == node
         line = np.bincount(other[rows], weights[rows], size)
@@ -105,7 +105,13 @@ def counted_once(table: Table, links: Links, unused: Sequence[int]) -> Links:
         codes, kinds = column.coded
         if len(kinds) > 200 or not _splits(pairs[kept], codes[kept]):
             continue
-        totals = [kind for kind in kinds if may_say_total(kind)]
+        sums = np.bincount(codes[kept], links.weights[kept], len(kinds))
+        # "T" may stand for a total or for the train, so it must add up.
+        totals = [
+            kind
+            for kind, part in zip(kinds, sums, strict=True)
+            if may_say_total(kind) and (len(kind) > 1 or _is_half(part, sums.sum()))
+        ]
         if len(totals) == 1 and _covers(pairs, kept, column.equals(totals[0])):
             kept &= column.equals(totals[0])
             notes.guess(
@@ -125,6 +131,10 @@ def counted_once(table: Table, links: Links, unused: Sequence[int]) -> Links:
     if kept.all():
         return links
     return Links(links.sources[kept], links.targets[kept], links.weights[kept], links.labels)
+
+
+def _is_half(part: float, whole: float) -> bool:
+    return abs(part - whole / 2) <= _ROUNDING * whole / 2
 
 
 def _splits(pairs: IntArray, kinds: IntArray) -> bool:

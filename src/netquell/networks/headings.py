@@ -33,11 +33,12 @@ _DETAIL = vocabulary(
     "zip unnamed color colour size width"
 )
 _SHORT: dict[str, Role] = {
-    **dict.fromkeys(["i", "u", "o"], "source"),
-    **dict.fromkeys(["j", "v", "d"], "target"),
+    **dict.fromkeys(["i", "u", "o", "hgeocode"], "source"),
+    **dict.fromkeys(["j", "v", "d", "wgeocode"], "target"),
     **dict.fromkeys(["w", "n"], "weight"),
     **dict.fromkeys(["t", "ts"], "time"),
 }
+_SUFFIXES: dict[str, Role] = {"o": "source", "d": "target"}
 _END = re.compile(r"(?:node|vertex|id|person|agent|user|ind|individual|tag|p|n|v)(?:id)?([12ab])")
 _NAMING = vocabulary("id zip key index")
 
@@ -84,6 +85,8 @@ def role(heading: object) -> Role | None:
         return _SHORT[whole]
     if numbered := _END.fullmatch(whole):
         return "source" if numbered[1] in "1a" else "target"
+    if len(parts) == 2 and parts[1] in _SUFFIXES and parts[0] not in _DETAIL - _NAMING:
+        return _SUFFIXES[parts[1]]
     found.add(re.sub(r"(?<=...)(?:node)?(?:id)?$", "", whole))
     if found & _TIME:
         return "time"

@@ -33,7 +33,7 @@ def plant(x, discrete):
 
 
 def by_hand(x, discrete):
-    """Return the cost, growth rate and gain from the paper's equations, in dense algebra."""
+    """Return the cost, growth rate and gains from the paper's equations, in dense algebra."""
     nodes, coupling, cost = plant(x, discrete)
     sizes = {"x": [2, 1, 2], "u": [1, 2, 1], "y": [2, 1, 1], "w": [1, 0, 1], "z": [1, 0, 1]}
 
@@ -55,7 +55,7 @@ def by_hand(x, discrete):
     jump = np.kron((TRANSITION if discrete else GENERATOR).T, np.eye(5))
     A, B = (jump @ A - np.eye(10), jump @ B) if discrete else (A + jump, B)
     root = np.linalg.eigvals(A).real.max()
-    gain = (D - C @ np.linalg.solve(A, B)).sum(axis=0).max()
+    gain = (D - C @ np.linalg.solve(A, B)).sum(axis=0)
     return {"cost": cost, "growth_rate": np.log1p(root) if discrete else root, "l1_gain": gain}
 
 
@@ -81,17 +81,23 @@ def test_all_eight_problems_match_a_direct_search(discrete, goal, least, held, l
         constraints=[x >= 0.05, x <= 0.85],
         **goal,
     )
-    ours = by_hand(design.value(x), discrete)
+    ours = {name: value.max() for name, value in by_hand(design.value(x), discrete).items()}
+
+    def room(point):
+        found = by_hand(np.exp(point[:5]), discrete)
+        return np.r_[point[5] - found[least], limit - found[held], -0.01 - found["growth_rate"]]
+
     search = minimize(
-        lambda x: by_hand(x, discrete)[least],
-        [0.7, 0.7, 0.7, 0.1, 0.2],
+        lambda point: 0.01 * point[5],
+        np.r_[np.log([0.5, 0.5, 0.5, 0.1, 0.2]), 20],
         method="SLSQP",
-        bounds=[(0.05, 0.85)] * 5,
-        constraints={"type": "ineq", "fun": lambda x: limit - by_hand(x, discrete)[held]},
-        tol=1e-11,
+        bounds=[np.log([0.05, 0.85])] * 5 + [(None, None)],
+        constraints={"type": "ineq", "fun": room},
+        tol=1e-13,
+        options={"maxiter": 500},
     )
     assert ours[held] <= limit
-    assert ours[least] == pytest.approx(search.fun, rel=2e-6)
+    assert ours[least] == pytest.approx(search.x[5], rel=2e-6)
     assert (design.cost, -design.decay_rate) == pytest.approx((ours["cost"], ours["growth_rate"]))
     assert design.l1_gain == (
         pytest.approx(ours["l1_gain"]) if "l1_gain" in (least, held) else None

@@ -219,6 +219,11 @@ def _schedule(contacts: TemporalNetwork, labels: Any) -> tuple[FloatArray, pd.Se
             f"The labels do not cover the start of the record, at time {times[0]:.12g}. "
             "Give finite times in the record's own unit, the first no later than that."
         )
+    if len(starts) > 1 and (last := (end - max(starts[-1], times[0])) / (end - times[0])) > 0.5:
+        assume(
+            f"Labels do not repeat, so the last holds for {last:.0%} of the record. For modes that "
+            "return each day, give hours (--hours)."
+        )
     inside = (starts < end) & (np.r_[starts[1:], np.inf] > times[0])
     return starts[inside], pd.Series(list(labels.values())).iloc[order[inside]]
 

@@ -152,11 +152,10 @@ class Findings:
         prevention, treatment, noun = plan.prevention.sum(), plan.treatment.sum(), self.subject.noun
         if not prevention + treatment:
             return ["Nothing is spent on either."]
+        part = round(prevention / (prevention + treatment), 3)
         said = (
-            f"Of what is spent on {noun}s, {percent(prevention / (prevention + treatment))} goes "
-            f"to prevention, at {count(plan.prevention.gt(0).sum(), noun)}, and "
-            f"{percent(treatment / (prevention + treatment))} to treatment, at "
-            f"{count(plan.treatment.gt(0).sum(), noun)}."
+            f"Of what is spent on {noun}s, {percent(part)} goes to prevention and "
+            f"{percent(1 - part)} to treatment."
         )
         contact = sum(
             share * by_source(network).sum(axis=0)

@@ -96,7 +96,9 @@ def draw_levers(ax: Axes, plan: Plan, contact: FloatArray) -> Axes:
     bar.set_label("Mean weight of incoming links", color=style.INK)
     bar.ax.tick_params(color=style.FAINT, labelcolor=style.MUTED)
     bar.ax.spines[:].set_visible(False)
-    ax.margins(0.08)
+    # One scale for both, or a solver's dust on an unused lever would fill its axis.
+    most = max(plan.prevention.max(), plan.treatment.max()) or 1.0
+    ax.set(xlim=(-0.04 * most, 1.06 * most), ylim=(-0.04 * most, 1.06 * most))
     return style.finish(ax, xlabel="Spend on prevention", ylabel="Spend on treatment")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -16,7 +17,7 @@ from netquell.networks.values import PerNode, per_node
 from netquell.numerics.arrays import FloatArray, Sparse
 from netquell.numerics.perron import Perron, dominant
 from netquell.numerics.positive import lift, solve_stable
-from netquell.numerics.structure import canonical, row_of_entries, with_entries
+from netquell.numerics.structure import canonical, reached, row_of_entries, with_entries
 from netquell.results import Result, result
 
 if TYPE_CHECKING:
@@ -120,15 +121,24 @@ class Epidemic:
                 f"The infection does not die out (growth rate {growth.root:.6g}), so it has no L1 "
                 "gain. Lower beta or raise delta, or find a plan with allocate(l1_gain=...)."
             )
-        matrix = self._lifted().T.tocsr()
-        caused = solve_stable(matrix, np.ones(matrix.shape[0]))
-        gains = self._exposure * caused.reshape(len(self._networks), -1).max(axis=0)
+        if "gain" not in self._known:
+            self._known["gain"] = self._gain()
+        known: ExposureGain = self._known["gain"]
+        return dataclasses.replace(known, by_node=known.by_node.copy())
+
+    def _gain(self) -> ExposureGain:
+        lifted, modes = self._lifted(), len(self._networks)
+        felt = reached(lifted, np.tile(self._exposure > 0, modes))
+        matrix = (lifted if felt.all() else lifted[felt][:, felt]).T.tocsr()
+        caused = np.zeros(len(felt))
+        caused[felt] = solve_stable(matrix, np.ones(matrix.shape[0]))
+        gains = self._exposure * caused.reshape(modes, -1).max(axis=0)
         return ExposureGain(
             gain=float(gains.max()),
             node=self.labels[gains.argmax()],
             by_node=self._by_node(gains, "gain"),
             method="sparse solve",
-            residual=float(abs(matrix @ caused + 1).max()),
+            residual=float(abs(matrix @ caused[felt] + 1).max()),
         )
 
     def allocate(
@@ -169,7 +179,8 @@ class Epidemic:
             InfeasibleError: No plan within the limits meets the goal.
             ConvergenceError: No plan could be proved both valid and cheapest.
         """
-        from netquell.epidemic.allocation import allocate, chosen_goal
+        from netquell.epidemic.allocation import allocate
+        from netquell.epidemic.goals import chosen_goal
         from netquell.epidemic.levers import Levers
 
         goal = chosen_goal(self, decay_rate, target_r0, l1_gain, budget, minimize)

@@ -42,7 +42,7 @@ def power_sweeps(
                 total, mass = total + value, mass + vector[i]
             floor = max(floor, low)
             lows[block], highs[block] = min(floor, high), high
-            apart = max(floor - level, level - high) > 1e-9 * (abs(high) + abs(least))
+            apart = max(floor - level, level - high) > 1e-4 * (abs(high) + abs(least))
             if apart or high - floor <= width * (abs(high) + abs(most)) or sweep == sweeps - 1:
                 break
             # A positive diagonal damps the swing of a periodic graph.

@@ -1,0 +1,1 @@
+"""The fast solver behind `allocate`: a geometric program on a sparse network."""

@@ -1,0 +1,168 @@
+"""The part of the Newton system that lies within one node, and the iteration built on it.
+
+Take a row with multiplier z, slack sigma and shares c. Let each term change by e, apart from the
+change l that the row's own unknowns cause in all of them. With one more unknown p, the row's
+second-order model is stationary in
+
+    z sum(c e^2) + 2 p sum(c e) - (sigma p^2 / z + 2 p l + z l^2) / (1 - sigma),
+
+so nodes are coupled only through the products ``p_a c dy_b``: once by the matrix of shares and
+once by its transpose. A node's unknowns are dy by mode, p by mode, ds and dw.
+"""
+
+import numpy as np
+
+from netquell.numerics.arrays import FloatArray, IntArray, compiled
+
+
+@compiled
+def node_blocks(
+    single: bool | None,
+    near: FloatArray,
+    relief: FloatArray,
+    z: FloatArray,
+    slack: FloatArray,
+    inflow: FloatArray,
+    capping: FloatArray,
+    curvature: FloatArray,
+    softening: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return each node's block with ds and dw eliminated, its inverse, and those two pivot rows.
+
+    Args:
+        single: None for one mode, which compiles to fixed sizes.
+        inflow: The curvature in each dy from other nodes' rows.
+        capping: The curvature in ``dy + ds`` from a ceiling.
+        curvature: That of each lever from its cost and bounds; infinite for a fixed one.
+        softening: What limits on links take off the diagonal; it enters the inverse only.
+    """
+    modes = 1 if single is None else near.shape[1] - 1
+    nodes, side = len(z) // modes, 2 * modes
+    s, w = side, side + 1
+    blocks, inverses = np.empty((nodes, side, side)), np.empty((nodes, side, side))
+    pivots = np.empty((nodes, 2, side + 2))
+    full, work = np.empty((side + 2, side + 2)), np.empty((side, 2 * side))
+    for k in range(nodes):
+        for row in range(side + 2):
+            for column in range(side + 2):
+                full[row, column] = 0.0
+        # Only the upper triangle is filled.
+        for i in range(modes):
+            a, p = k * modes + i, modes + i
+            scale, tau = 1 / (1 - slack[a]), relief[a]
+            own = z[a] * scale
+            full[i, i] += inflow[a] + capping[a] - own
+            full[i, s] += capping[a] - own
+            full[i, w] -= own * tau
+            full[i, p] -= scale
+            full[p, p] -= scale * slack[a] / z[a]
+            full[p, s] -= scale
+            full[p, w] -= scale * tau
+            full[s, s] += capping[a] - own
+            full[s, w] -= own * tau
+            full[w, w] += z[a] * tau - own * slack[a] * tau * tau
+            for j in range(modes):
+                full[j, j] += z[a] * near[a, j]
+                full[j, p] += near[a, j]
+                if j != i:
+                    full[j, s] += z[a] * near[a, j]
+                    full[s, s] += z[a] * near[a, j]
+                    full[p, s] += near[a, j]
+        for lever in range(1, -1, -1):
+            last = side + lever
+            inverse = 1 / (full[last, last] + curvature[lever * nodes + k])
+            pivots[k, lever, last] = inverse
+            for row in range(last):
+                factor = full[row, last] * inverse
+                pivots[k, lever, row] = factor
+                for column in range(row, last):
+                    full[row, column] -= factor * full[column, last]
+
+        # Gauss-Jordan elimination with row pivoting, on rows made dimensionless.
+        for row in range(side):
+            unit = 1 / z[k * modes + row] if row < modes else 1.0
+            for column in range(side):
+                blocks[k, row, column] = full[min(row, column), max(row, column)]
+                work[row, column], work[row, side + column] = unit * blocks[k, row, column], 0.0
+            work[row, side + row] = unit
+            if len(softening):
+                work[row, row] -= unit * softening[k * side + row]
+        for step in range(side):
+            best = step
+            for row in range(step + 1, side):
+                if abs(work[row, step]) > abs(work[best, step]):
+                    best = row
+            inverse = 1 / work[best, step]
+            for column in range(2 * side):
+                value = work[best, column] * inverse
+                work[best, column] = work[step, column]
+                work[step, column] = value
+            for row in range(side):
+                factor = work[row, step]
+                if row != step and factor != 0:
+                    for column in range(2 * side):
+                        work[row, column] -= factor * work[step, column]
+        for row in range(side):
+            for column in range(side):
+                inverses[k, row, column] = work[row, side + column]
+    return blocks, inverses, pivots
+
+
+@compiled
+def block_product(
+    single: bool | None, blocks: FloatArray, vector: FloatArray, out: FloatArray
+) -> float:
+    """Multiply by a block diagonal matrix; return the product's dot with `vector`."""
+    side = 2 if single is None else blocks.shape[1]
+    dot = 0.0
+    for k in range(len(blocks)):
+        for row in range(side):
+            total = 0.0
+            for column in range(side):
+                total += blocks[k, row, column] * vector[np.uint64(k * side + column)]
+            out[np.uint64(k * side + row)] = total
+            dot += total * vector[np.uint64(k * side + row)]
+    return dot
+
+
+@compiled
+def add_product(
+    indptr: IntArray, columns: IntArray, entries: FloatArray, vector: FloatArray, out: FloatArray
+) -> float:
+    """Add the product with a CSR matrix to `out`; return the sum's dot with `vector`."""
+    dot = 0.0
+    for row in range(len(out)):
+        total = out[row]
+        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            total += entries[entry] * vector[np.uint32(columns[entry])]
+        out[row] = total
+        dot += total * vector[row]
+    return dot
+
+
+@compiled
+def advance(
+    length: float,
+    direction: FloatArray,
+    product: FloatArray,
+    weights: FloatArray,
+    state: FloatArray,
+) -> float:
+    """Take a conjugate step; return the squared weighted norm of the smoothed residual.
+
+    The rows of `state` are the iterate, its residual, and the same two after minimal-residual
+    smoothing, which irons out the spikes that an indefinite matrix causes.
+    """
+    along, square = 0.0, 1e-300
+    for i in range(len(direction)):
+        state[0, i] += length * direction[i]
+        state[1, i] -= length * product[i]
+        change = state[1, i] - state[3, i]
+        along += weights[i] * change * state[3, i]
+        square += weights[i] * change * change
+    share, norm = -along / square, 0.0
+    for i in range(len(direction)):
+        state[2, i] += share * (state[0, i] - state[2, i])
+        state[3, i] += share * (state[1, i] - state[3, i])
+        norm += weights[i] * state[3, i] ** 2
+    return norm

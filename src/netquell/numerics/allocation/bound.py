@@ -1,0 +1,109 @@
+"""A proved lower bound on the cost of any plan, from approximate multipliers.
+
+By Jensen's inequality, for any flows F on a row's terms with sum Z,
+``Z log(sum of terms) >= sum F log(term Z / F)``, which is linear in the unknowns. If the flows
+balance at every row, y cancels from the total, and what is left separates by lever. A solver's
+flows balance only roughly, so they are first made exact along two spanning trees.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from netquell.numerics.allocation.program import Point, Program
+from netquell.numerics.arrays import FloatArray, IntArray, compiled
+from netquell.numerics.structure import row_of_entries, with_entries
+
+
+def lower_bound(program: Program, point: Point, z: FloatArray, nu: FloatArray) -> float:
+    """Return a number below the cost of every feasible plan, given positive multipliers.
+
+    `z` belongs to the rows and `nu` to the ceilings. The bound holds whatever they are, and
+    is tight if they and `point` are optimal.
+    """
+    n, modes, rows = program.nodes, program.modes, len(z)
+    tails = row_of_entries(program.contacts)
+    # Ground is one more row: source terms flow into it, and ceilings out of it.
+    inner, slots = np.nonzero(point.near)
+    heads = np.where(slots == modes, rows, inner - inner % modes + slots)
+    ends = (
+        np.r_[tails, inner, np.full(len(nu), rows)],
+        np.r_[program.contacts.indices, heads, program.capped],
+    )
+    flows = np.r_[z[tails] * point.far, z[inner] * point.near[inner, slots], nu]
+    exact = flows.copy()
+    roots = np.array([rows]) if program.forced else program.heaviest(z)
+    if len(flows) == len(tails):
+        forward = with_entries(program.contacts, np.arange(len(tails), dtype=tails.dtype))
+        backward = program.transpose
+    else:
+        forward = sp.csr_array((np.arange(len(flows), dtype=tails.dtype), ends), (rows + 1,) * 2)
+        backward = forward.T.tocsr()
+    surplus = np.bincount(ends[1], flows, rows + 1) - np.bincount(ends[0], flows, rows + 1)
+    for graph, sign in ((backward, 1.0), (forward, -1.0)):
+        if not _route(graph.indptr, graph.indices, graph.data, roots, sign, surplus, exact):
+            return -np.inf
+
+    terms = len(flows) - len(nu)
+    total, capping = np.bincount(ends[0][:terms], exact[:terms], rows), exact[terms:]
+    moved = np.flatnonzero(exact[:terms] != flows[:terms])
+    slack = _divergence(exact[moved], flows[moved]) - _divergence(total, z)
+    jumping = (slots < modes) & (heads != inner)
+    prevented = total - np.bincount(inner, exact[len(tails) : terms] * jumping, rows)
+    prevented[program.capped] -= capping
+    links = len(point.x) - 2 * n
+    on_links = np.bincount(program.link, exact[: len(program.link)], links)
+    pull = np.r_[program.by_node(prevented), program.by_node(total * point.relief), on_links]
+    over = point.y[program.capped] + point.x[program.capped // modes] - program.ceiling
+    with np.errstate(divide="ignore", invalid="ignore"):
+        best = np.log(np.where(pull > program.price, pull / program.price, 1))
+    best = np.minimum(best, program.limit)
+    value = program.cost(best) - pull @ (best - point.x) + total @ point.excess + capping @ over
+    return float(value - slack - 2e-15 * (total.sum() + capping.sum()))
+
+
+def _divergence(new: FloatArray, old: FloatArray) -> float:
+    return float(new @ np.log1p((new - old) / old))
+
+
+@compiled
+def _route(
+    indptr: IntArray,
+    neighbours: IntArray,
+    places: IntArray,
+    roots: IntArray,
+    sign: float,
+    surplus: FloatArray,
+    flows: FloatArray,
+) -> bool:
+    """Pass each row's imbalance to its parent in a breadth-first tree, leaves first.
+
+    The first pass, on links towards the roots, clears every surplus, and of a deficit as much as
+    halving a flow allows. The second, on links away from them, clears the deficits that are left.
+
+    Returns:
+        Whether the tree reached every row.
+    """
+    size = len(indptr) - 1
+    depth, order = np.full(size, -1, np.int32), np.empty(size, np.int32)
+    parent, through = np.empty(size, np.int32), np.empty(size, np.int64)
+    for count in range(len(roots)):
+        order[count], depth[roots[count]] = roots[count], 0
+    count, done = len(roots), 0
+    while done < count:
+        row = order[done]
+        for entry in range(indptr[row], indptr[row + 1]):
+            child, place = neighbours[entry], places[entry]
+            if depth[child] < 0 and flows[place] > 0:
+                order[count], depth[child] = child, depth[row] + 1
+                parent[child], through[child] = row, place
+                count += 1
+            elif depth[child] == depth[row] + 1 and flows[place] > flows[through[child]]:
+                parent[child], through[child] = row, place
+        done += 1
+    for done in range(count - 1, len(roots) - 1, -1):
+        child = order[done]
+        extra = max(sign * surplus[child], -flows[through[child]] / 2)
+        flows[through[child]] += extra
+        surplus[child] -= sign * extra
+        surplus[parent[child]] += sign * extra
+    return count >= len(surplus) - (roots[0] < len(surplus) - 1)

@@ -1,0 +1,136 @@
+"""From a whole program to its cheapest solution, settling by inspection what needs no solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netquell.numerics.allocation.interior import solve
+from netquell.numerics.allocation.program import Program, Solution
+from netquell.numerics.arrays import BoolArray, FloatArray
+from netquell.numerics.perron import compare_roots, perron_root
+from netquell.numerics.positive import solve_stable
+from netquell.numerics.structure import Components, reached, strong_components
+
+# Of the recovery rate. A block within this of its target counts as on it.
+ROUNDING = 1e-12
+
+
+def cheapest(program: Program, level: float) -> Solution | None:
+    """Return the cheapest solution, or None if there is none.
+
+    With a source, the nodes that no ceiling depends on only have to be stable. No cheapest way to
+    be strictly stable exists, so they are made to decay at the small rate `level`.
+    """
+    if not program.forced:
+        return _decaying(program)
+    x, y = np.zeros(len(program.limit)), np.zeros(len(program.room))
+    exposed = np.bincount(program.capped // program.modes, minlength=program.nodes) > 0
+    felt = reached(program.pattern.T, exposed)
+    bound = 0.0
+    for chosen in (felt, ~felt):
+        if not chosen.any():
+            continue
+        nodes = np.flatnonzero(chosen)
+        part, levers, rows = program.part(nodes, 0 * nodes)
+        if chosen is felt:
+            found = _bounded(part)
+        else:
+            found = _decaying(replace(part, source=0 * part.source, room=part.room - level))
+        if found is None:
+            return None
+        x[levers], y[rows] = found.x, found.y
+        bound += found.lower_bound
+    return Solution(x, y, bound)
+
+
+def shortfall(program: Program, x: FloatArray) -> float:
+    """Return a number that falls as levers rise, and is at most 0 where `x` is a solution."""
+    matrix = program.matrix(x)
+    root = perron_root(matrix)
+    if not program.forced:
+        return root
+    if root >= -ROUNDING * program.reserve.max():
+        return 1.0
+    fixed = program.fixed(x)
+    caused = solve_stable(matrix, program.by_row(fixed.source))
+    return float(1 - (np.exp(fixed.ceiling) / caused[program.capped]).min())
+
+
+def _least(program: Program) -> FloatArray:
+    """Return the levers with the free ones at their limit, and the treatment that each row needs."""
+    n, x = program.nodes, np.where(program.price > 0, 0.0, program.limit)
+    lacking = np.maximum(-program.room.reshape(n, -1).min(axis=1), 0)
+    x[n : 2 * n] = np.maximum(x[n : 2 * n], _treatment(program, lacking))
+    return x
+
+
+def _treatment(program: Program, gain: FloatArray) -> FloatArray:
+    share = np.minimum(gain / program.reserve, 0.75)
+    return np.minimum(-np.log1p(-share), program.limit[program.nodes : 2 * program.nodes])
+
+
+def _bounded(program: Program) -> Solution | None:
+    y = np.zeros(len(program.room))
+    start = _least(program)
+    for x in (0 * start, start)[: 1 + start.any()]:
+        if shortfall(program, x) <= ROUNDING:
+            return Solution(x, y, 0.0)
+    headroom = -shortfall(program, program.limit)
+    if headroom < -ROUNDING:
+        return None
+    # A margin on every row is amplified into the gain, by at most the longest time to recovery.
+    fixed = program.fixed(program.limit)
+    caused = solve_stable(program.matrix(program.limit), program.by_row(fixed.source))
+    amplified = (fixed.room * caused / program.by_row(fixed.source)).max()
+    found = solve(program.fixed(start), min(headroom, 1) / amplified)
+    return found._replace(x=start + found.x)
+
+
+def _decaying(program: Program) -> Solution | None:
+    """Solve each strong component alone: links between them cannot sustain growth."""
+    components = strong_components(program.pattern)
+    order = components.order
+    whole, levers, rows = program.part(order, components.owner[order])
+    blocks, n = Components(whole.block, order, components.starts * whole.modes), whole.nodes
+    owner = np.r_[whole.block, whole.block, np.zeros(len(levers) - 2 * n, dtype=int)]
+    if whole.link.size:
+        owner[2 * n + whole.link] = whole.block[whole.contacts.indices // whole.modes]
+    blur = ROUNDING * float(whole.reserve.min())
+
+    def place(x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        return compare_roots(whole.matrix(x), blocks, blur)
+
+    x = np.zeros(len(levers))
+    low, _, y = place(x)
+    open_: BoolArray = low > blur
+    if not open_.any():
+        return Solution(np.zeros(len(program.limit)), y[np.argsort(rows)], 0.0)
+
+    # A node on no cycle only needs to recover fast enough.
+    idle = (np.diff(components.starts) == 1)[whole.block] & (whole.by_node(whole.loops) == 0)
+    needed = np.maximum(whole.jumps.sum(axis=1) - whole.room.reshape(n, -1), 0).max(axis=1)
+    x = np.where(open_[owner], _least(whole), 0.0)
+    x[:n][idle], x[n : 2 * n][idle] = 0.0, _treatment(whole, needed * (1 + 1e-14))[idle]
+    if x.any():
+        low, _, y = place(x)
+        open_ = low > blur
+    bound = whole.cost(x)
+    if open_.any():
+        low, high, y_best = place(np.where(open_[owner], whole.limit, x))
+        if (low > blur).any():
+            return None
+        # A block that only just reaches the target needs every lever, as each lowers its root.
+        full = open_ & (high > -blur) & (low > -1e4 * blur)
+        x = np.where(full[owner], whole.limit, x)
+        y = np.where(whole.by_row(full[whole.block]), y_best, y)
+        bound, open_ = whole.cost(x), open_ & ~full
+    if open_.any():
+        nodes = np.flatnonzero(open_[whole.block])
+        part, its_levers, its_rows = whole.fixed(x).part(nodes, whole.block[nodes])
+        found = solve(part, -high[open_].max() / (part.room.max() + part.reserve.max()))
+        x[its_levers] += found.x
+        y[its_rows] = found.y
+        bound += found.lower_bound
+    solution = Solution(np.zeros(len(program.limit)), np.empty(len(y)), bound)
+    solution.x[levers], solution.y[rows] = x, y
+    return solution

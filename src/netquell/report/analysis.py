@@ -208,5 +208,5 @@ def page(found: Analysis, start: FloatArray, effort: Effort, warned: Sequence[st
         tone="good" if found.stability.stable else "bad",
         cautions=[*subject.cautions, *warned],
         sections=sections,
-        assumptions=[*subject.assumptions(), *warned],
+        assumptions=subject.assumptions(warned),
     )

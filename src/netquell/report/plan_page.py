@@ -16,7 +16,7 @@ from netquell.report.page import Block, Chart, KeyFigure, Page, Section
 from netquell.report.planning import Assessment
 from netquell.report.text import beside, count, number, percent
 
-_QUICK_CURVE, _QUICK_FINE_CURVE, _QUICK_DRAWING = 400_000, 100_000, 5_000_000
+_QUICK_CURVE, _QUICK_FINE_CURVE, _QUICK_DRAWING = 1_000_000, 100_000, 5_000_000
 
 
 def plan_page(
@@ -56,7 +56,7 @@ def plan_page(
         cautions=[*planning.cautions(found), *warned()],
         key_figures=_key_figures(found),
         sections=sections,
-        assumptions=[*_terms(found), *subject.assumptions(), *warned()],
+        assumptions=[*_terms(found), *subject.assumptions(warned())],
     )
 
 

@@ -111,7 +111,7 @@ def page(found: Simulation, warned: Sequence[str]) -> Page:
             Section("Infections over time", [Chart(total, start, verdict(found))]),
             Section(f"By {subject.noun}", [each, _at_end(found, None, "states.csv")]),
         ],
-        assumptions=[*subject.assumptions(), *warned],
+        assumptions=subject.assumptions(warned),
     )
 
 

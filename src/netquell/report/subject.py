@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -137,8 +138,12 @@ class Subject:
             "travel_delay": self.model._travel_delay,
         }
 
-    def assumptions(self) -> list[str]:
-        """Return the sentences on the model, its rates and how its files were read."""
+    def assumptions(self, warned: Sequence[str] = ()) -> list[str]:
+        """Return the sentences on the model, its rates and how its files were read.
+
+        Args:
+            warned: Guesses about the input, which are added unless they are there already.
+        """
         model = self.model
         said = [
             "The model is a mean-field SIS one: it follows the expected share infected at each "
@@ -159,12 +164,14 @@ class Subject:
         if self.population is None:
             said.append(f"No populations were given, so in totals each {self.noun} counts alike.")
         directed = any(network.directed for network in self.networks)
-        said.append(
-            f"The network has {self.size()}. "
-            + ("A link's source infects its target." if directed else "Each pair is two links.")
-        )
+        ways = "A link's source infects its target" if directed else "A pair counts as two links"
+        said.append(f"The network: {self.size()}. {ways}.")
         read = [note for network in self.networks for note in network.notes]
-        return list(dict.fromkeys([*said, *read, *self.nodes.attrs.get("notes", ()), *self.notes]))
+        for what, notes in (("network", read), ("node table", self.nodes.attrs.get("notes"))):
+            if notes:
+                said.append(f"How the {what} was read: {' '.join(dict.fromkeys(notes))}")
+        said += self.notes
+        return said + [guess for guess in warned if not any(guess in part for part in said)]
 
 
 def _extent(values: FloatArray) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, SymmetricalLogLocator
 
 from netquell.epidemic.base import ExposureGain
 from netquell.epidemic.baselines import Baselines
@@ -80,6 +80,7 @@ def draw_cost_curve(ax: Axes, curve: pd.DataFrame, target: float, cost: float) -
     if cost and costs.max() > 12 * cost:
         # On an even scale the dearest targets would press the plan flat against the axis.
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(cost)), linscale=0.6)
+        ax.yaxis.set_major_locator(SymmetricalLogLocator(ax.yaxis.get_transform(), subs=(1, 3)))
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     ax.xaxis.set_major_locator(MaxNLocator(6))

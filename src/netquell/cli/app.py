@@ -18,7 +18,6 @@ COMMANDS = (
     "consensus",
     "links",
     "mitigate",
-    "sweep",
 )
 
 app = typer.Typer(
@@ -51,15 +50,7 @@ def _root(
 
 
 for _name in COMMANDS:
-    try:
-        _function = getattr(import_module(f"netquell.cli.{_name}"), _name)
-        _probe = typer.Typer()
-        _probe.command(_name)(_function)
-        typer.main.get_command(_probe)
-        app.command(_name)(_function)
-    except Exception:  # TOLERANCE
-        if sys.argv[1:2] == [_name]:
-            raise
+    app.command(_name)(getattr(import_module(f"netquell.cli.{_name}"), _name))
 
 
 def main() -> None:

@@ -11,7 +11,6 @@ A subclass without a figure of its own gets that of its base.
 """
 
 import pkgutil
-import sys
 from functools import cache, singledispatch
 from importlib import import_module
 
@@ -31,10 +30,7 @@ def draw(result: object, ax: Axes) -> None:
 @cache
 def _load_figures() -> None:
     for module in pkgutil.iter_modules(figures.__path__):
-        try:
-            import_module(f"{figures.__name__}.{module.name}")
-        except Exception as error:  # TOLERANCE
-            print(f"figures.{module.name} is broken: {error!r}", file=sys.stderr)
+        import_module(f"{figures.__name__}.{module.name}")
 
 
 def plot(result: object, ax: Axes | None = None) -> Axes:

@@ -88,6 +88,20 @@ def test_a_run_cut_short_says_so_and_is_usable():
     assert (np.diff(tuned.history) < 0).all()
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_random_bounds_hold_exactly(seed):
+    random, hears = np.random.default_rng(seed), random_digraph(8, 0.6, seed)
+    spare = [(j, i) for i, j in zip(*(hears * (1 - RING)).nonzero(), strict=True)]
+    least = {link: random.uniform(0, 0.1) for link in spare[::5]}
+    most = {link: random.choice([0, 1e-5, 0.05]) for link in spare[1::5] + spare[2::5]}
+    tuned = team(hears, 1).tune(min_weight=least, max_weight=most)
+    matrix = tuned.network.matrix
+    assert tuned.converged
+    assert imbalance(tuned.network) < 1e-11
+    assert all(matrix[link] >= bound for link, bound in least.items())
+    assert all(matrix[link] <= bound for link, bound in most.items())
+
+
 def test_a_tolerance_below_rounding_ends_the_run():
     tuned = team(random_digraph(8, 0.3, 0), 1).tune(tolerance=1e-30)
     assert not tuned.converged

@@ -17,6 +17,8 @@ from netquell.progress import listening, report_progress
 
 _MEMORY = 30
 _MOST_RETREATS = 20
+# Curvatures are about 1 or more. A far longer plain step would misjudge which bounds are in force.
+_LONGEST_SCALE = 2.0
 # Steps without a lower residual or a visibly lower variance, after which rounding has won.
 _PATIENCE = 30
 
@@ -97,8 +99,8 @@ def descend(
             break
         report_progress(f"Tuning: step {len(history)}, residual {residual:.0e}")
         if last is not None:
-            pairs.append((weights - last[0], reduced - last[1]))
-        last = weights, reduced
+            pairs.append((weights - last[0], slopes - last[1]))
+        last = weights, slopes
         free = plain.weights == plain.unclipped
         step, curved = _quasi_newton(allowed, free, reduced, pairs, scale)
         # Weights that the plain step takes to a bound follow that step.
@@ -113,7 +115,7 @@ def descend(
             found = objective.at(weights)
         if found is None:
             break
-        point, scale = found, curved
+        point, scale = found, min(curved, _LONGEST_SCALE)
         slopes = objective.slopes(point)
         history.append(point.variance)
     return Descent(point, residual, history)

@@ -27,7 +27,10 @@ def stable_start(
     points = [point for weights in tries if (point := objective.at(weights))]
     if points:
         return min(points, key=lambda point: point.variance)
-    for share in (0.2, 0.01):
+    # Clipping undoes the balance, and restoring that can cut the network: so also try what fits.
+    room = allowed.upper - allowed.lower
+    fitting = (room[room > 0] / even[room > 0]).min(initial=1.0)
+    for share in (0.2, 0.2 * fitting, 0.01 * fitting):
         weights = allowed.project(lightest + share * even).weights
         if point := objective.at(weights):
             return point
@@ -70,6 +73,4 @@ def _even(allowed: Allowed) -> FloatArray:
         positive = Allowed(links, even / 4, np.where(usable, np.inf, 0.0), balanced=True)
         even = positive.project(even).weights
     even *= _SAFE_DEGREE / links.matrix(even).sum(axis=1).max()
-    room = allowed.upper - allowed.lower
-    # Clipping would undo the balance, and restoring that could cut the network.
-    return even * min(1.0, (room / even)[room > 0].min(initial=1.0)) if allowed.balanced else even
+    return even

@@ -95,10 +95,11 @@ class Allowed:
         goal[:size] = self._sums @ (point if anchor is None else anchor)
         unclipped = point.copy()
 
-        def climb(length: float, step: FloatArray, move: FloatArray) -> float:
-            """Return the dual function's slope, at this length along a step."""
-            pulled = goal + self._soft * (dual + length * step)
-            return float(move @ self.clip(unclipped - length * move) - step @ pulled)
+        def climb(length: float, start: float, step: FloatArray, move: FloatArray) -> float:
+            """Return the dual function's slope along a step, as a change so that none cancels."""
+            shift = np.clip(-length * move, self.lower - unclipped, self.upper - unclipped)
+            shift -= self.clip(unclipped) - unclipped
+            return start + float(move @ shift - length * step @ (self._soft * step))
 
         for _ in range(_MOST_NEWTON_STEPS):
             weights = self.clip(unclipped)
@@ -108,9 +109,9 @@ class Allowed:
                 return Projection(weights, unclipped, self._balance.T @ dual[size:])
             step = self._solver(weights == unclipped)(miss)
             move, length = self._columns @ step, 1.0
-            start = climb(0.0, step, move)
-            if start > 0 and climb(1.0, step, move) < -0.01 * start:
-                length = brentq(climb, 0, 1, (step, move), xtol=1e-30, rtol=1e-4, disp=False)
+            start = float(step @ miss)
+            if start > 0 and climb(1.0, start, step, move) < -0.01 * start:
+                length = brentq(climb, 0, 1, (start, step, move), xtol=1e-30, rtol=1e-4, disp=False)
             dual += length * step
             unclipped -= length * move
         raise ConvergenceError(

@@ -139,6 +139,16 @@ def test_defective_matrix():
     assert change_of(table, 2, 0)["change"] == pytest.approx(1)
 
 
+def test_sparse_network_with_a_few_defective_poles():
+    rng = np.random.default_rng(3)
+    matrix = rng.standard_normal((60, 60)) * (rng.random((60, 60)) < 0.045)
+    matrix -= (np.linalg.eigvals(matrix).real.max() + 0.05) * np.eye(60)
+    for link in nq.weak_links(matrix).query("radius < 1e3")[::9].itertuples():
+        changes = link.change * np.r_[np.linspace(-0.9999, 0.9999, 9), 1.0001]
+        inside = stays_inside(matrix, link.row, link.column, changes, lambda s: s.real < 0)
+        assert inside.tolist() == [True] * 9 + [False]
+
+
 @pytest.mark.parametrize("metzler", [False, True])
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_units_of_time_and_of_states_do_not_matter(unit, metzler):

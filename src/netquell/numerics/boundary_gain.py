@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 from netquell.errors import ConvergenceError
 from netquell.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from netquell.numerics.boundaries import Panel
+from netquell.numerics.modal_resolvent import ModalResolvent
 from netquell.progress import report_progress
 
 Gains: TypeAlias = Callable[[ComplexArray], ComplexArray]  # points -> values, point by link
@@ -70,21 +71,19 @@ def largest_gains(
     def search(gains: Gains, links: IntArray) -> None:
         best[links], where[links] = _search(gains, panels, first[0][links], first[1][links], real)
 
-    # Eigenvectors price all points at once, but lose small gains to rounding, and every gain of a
-    # defective matrix. Each link is held against direct solves, and redone by them if it is off.
+    # Eigenvectors price all points at once, but lose small gains to rounding. Each link is held
+    # against direct solves, and redone by them if it is off.
     waiting = ~cancelled
-    inverse = np.linalg.inv(vectors) if _invertible(vectors) else None
+    modal = ModalResolvent(matrix, poles, vectors)
     step = max(1, min(_BATCH // 4, 4_000_000 // len(matrix)))
-    for begin in range(0, len(rows) if inverse is not None else 0, step):
-        assert inverse is not None
+    for begin in range(0, len(rows) if modal.usable else 0, step):
         report_progress("Following each link along the boundary", begin / len(rows))
         links = begin + np.flatnonzero(waiting[begin : begin + step])
-        residues = vectors[columns[links]].T * inverse[:, rows[links]]
-        error = np.abs(_modal(poles, residues)(probes) - exact[:, links])
+        error = np.abs(modal.entries(columns[links], rows[links])(probes) - exact[:, links])
         good = error.max(axis=0) <= 1e-10 * np.abs(exact[:, links]).max(axis=0)
         links, error = links[good], error[:, good]
         try:
-            search(_modal(poles, residues[:, good]), links)
+            search(modal.entries(columns[links], rows[links]), links)
         except ConvergenceError:
             continue
         scale = np.maximum(np.abs(best[links]), np.abs(exact[:, links]))
@@ -94,17 +93,6 @@ def largest_gains(
         report_progress("Following the remaining links by direct solves")
         search(_direct(matrix, rows[links], columns[links]), links)
     return best, where
-
-
-def _invertible(vectors: ComplexArray) -> bool:
-    from scipy.linalg import lapack
-
-    factors, _, failed = lapack.zgetrf(vectors)
-    return not failed and bool(lapack.zgecon(factors, np.linalg.norm(vectors, 1))[0] > 1e-10)
-
-
-def _modal(poles: ComplexArray, residues: ComplexArray) -> Gains:
-    return lambda points: (1 / (points[:, None] - poles)) @ residues
 
 
 def _direct(matrix: FloatArray, rows: IntArray, columns: IntArray) -> Gains:

@@ -148,7 +148,7 @@ def _cuts_sentence(subject: Subject, cuts: Cuts, by_node: bool) -> str:
     if not below.size:
         return f"{said}, which is not below 1."
     early = cuts.r0_before > 1 and below[0] + 1 < len(steps)
-    return f"{said}; it is below 1 after {below[0] + 1:,}." if early else f"{said}."
+    return f"{said}, and it falls below 1 at step {below[0] + 1:,}." if early else f"{said}."
 
 
 def _cuts_table(subject: Subject, cuts: Cuts, *, by_node: bool, rest: str) -> Table:

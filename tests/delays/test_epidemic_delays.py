@@ -99,7 +99,7 @@ def test_rates_per_node_on_a_directed_network(recovery, route, unit):
     assert scaled.method == route
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(collocation, "_QUICK_DENSE", 10_000)
-        expected = collocation.collocate(*equation(model), 1, rough=True)[0].value.real
+        expected = collocation.collocate(*equation(model), 1, effort="rough")[0].value.real
     assert scaled.growth_rate / unit == pytest.approx(expected, rel=1e-8)
 
 
@@ -117,7 +117,7 @@ def test_root_search_agrees_with_the_sweep(ratio):
     swept = crossings._first_passage(equation(model)[0], np.array(ratio, float), np.inf)
     assert margin.method == "root search"
     assert (margin.delay, margin.frequency) == pytest.approx(swept[:2], rel=1e-8)
-    assert margin.mode.to_numpy() == pytest.approx(swept.shape() / swept.shape().max(), abs=1e-4)
+    assert margin.mode.to_numpy() == pytest.approx(swept.shape / swept.shape.max(), abs=1e-4)
     assert margin.eigenvalue is None
 
 

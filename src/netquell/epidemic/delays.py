@@ -141,10 +141,13 @@ def _require_below_threshold(model: SIS, quantity: str) -> None:
 def _failure(model: SIS, ratios: FloatArray) -> crossings.Failure:
     if not ratios[0]:
         return crossings.Failure(np.inf, None, "positive system")
-    coupling = _coupling(model)
-    plain = all(part.real for part in coupling.cyclic.grouped(ratios)[0].parts)
-    safe = 0.0 if plain else bounds.safe_delay(coupling) / ratios[0]
-    return crossings.first_failure(coupling, ratios, safe)
+    known: dict[tuple[float, ...], crossings.Failure] = model._known.setdefault("margins", {})
+    if tuple(ratios) not in known:
+        coupling = _coupling(model)
+        plain = all(part.real for part in coupling.cyclic.grouped(ratios)[0].parts)
+        safe = 0.0 if plain else bounds.safe_delay(coupling) / ratios[0]
+        known[tuple(ratios)] = crossings.first_failure(coupling, ratios, safe)
+    return known[tuple(ratios)]
 
 
 def delay_margin(model: SIS, recovery: float, travel: float) -> EpidemicMargin:
@@ -156,7 +159,7 @@ def delay_margin(model: SIS, recovery: float, travel: float) -> EpidemicMargin:
     eigenvalue, mode = None, None
     if found.shape is not None and found.frequency is not None:
         amplitude = np.zeros(len(model.labels))
-        amplitude[found.nodes] = found.shape()
+        amplitude[found.nodes] = found.shape
         mode = model._by_node(amplitude / amplitude.max(), "amplitude")
         if np.ptp(model._delta) == 0:
             s, delta = 1j * found.frequency, model._delta[0]
@@ -199,7 +202,21 @@ def _axis(values: ArrayLike, name: str) -> FloatArray:
 
 def general_size(model: SIS) -> int:
     """Return how many nodes lie in strong components that do not split into modes."""
-    return sum(part.size for part in _coupling(model).parts if not bounds.has_chart_modes(part))
+    return sum(part.size for part in _coupling(model).parts if not part.has_quick_modes)
+
+
+def dense_sizes(model: SIS) -> tuple[int, int]:
+    """Return the largest dense problems behind the margins and the noise, weighted by cost.
+
+    A size stands for the time of the eigenvalues of a symmetric matrix that large.
+    """
+    coupling = _coupling(model)
+    parts = [part for part in coupling.parts if not part.real and part.has_quick_modes]
+    margins = 3 * max((part.size for part in parts), default=0)
+    lags = _lags(model)
+    whole = coupling.grouped(lags)[0]
+    factor = 1 if whole.real and whole.orthogonal else 5 if whole.has_modes else 12
+    return margins, 0 if whole.diagonal else factor * whole.size
 
 
 def chart_axes(model: SIS, columns: int, rows: int) -> tuple[FloatArray, FloatArray]:
@@ -242,21 +259,22 @@ def noise_curve(
         scales = 0.97 * margin * np.sin(np.linspace(0, np.pi / 2, 25))  # Close where it steepens.
     elif scales is None:
         scales = np.linspace(0, max(4 / model._delta.min(), model.travel_delay) / ratios[1], 25)
-    values, methods = np.full(len(scales), np.inf), {}
+    values, methods = np.full(len(scales), np.inf), []
     for index, scale in enumerate(scales):
         report_progress("Noise against delay", index / len(scales))
         with listening(None):
             root = _root(model, scale * ratios)[0]
             if root.real < 0:
                 found = norm.h2_squared(_coupling(model), scale * ratios, root)
-                values[index], methods[found.method] = found.h2_squared, None
+                values[index] = found.h2_squared
+                methods.append(found.method)
     return DelayNoiseCurve(
         delays=scales,
         h2_squared=values,
         recovery=float(ratios[0]),
         travel=float(ratios[1]),
         margin=margin,
-        method=", ".join(methods) or "rightmost roots",
+        method=", ".join(dict.fromkeys(methods)) or "rightmost roots",
     )
 
 

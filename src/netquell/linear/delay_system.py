@@ -16,8 +16,8 @@ from netquell.networks.values import number, output_times, real_array, whole
 from netquell.numerics import delay_integrator
 from netquell.numerics.arrays import ComplexArray, FloatArray
 from netquell.numerics.delay import crossings, norm, roots
-from netquell.numerics.delay.collocation import Root
 from netquell.numerics.delay.coupling import Coupling
+from netquell.numerics.delay.newton import Root
 from netquell.numerics.limits import require_dense
 from netquell.results import DelayMargin, Noise, Result, Stability, Trajectory, result
 

@@ -19,7 +19,7 @@ _T = TypeVar("_T")
 
 #: Past this size a real spectrum is known by its two ends.
 LARGE = 1000
-_SAMPLES = 255
+_SAMPLES, _MOST_COMPLEX = 255, 2500
 
 
 class Coupling:
@@ -128,6 +128,11 @@ class Coupling:
     def real(self) -> bool:
         """Whether there are modes, and a symmetry makes them real."""
         return self.diagonal or self._symmetric is not None
+
+    @property
+    def has_quick_modes(self) -> bool:
+        """Whether there are modes, and finding them beats many searches for a root."""
+        return self.real or (self.has_modes and self.size <= _MOST_COMPLEX)
 
     @cached_property
     def orthogonal(self) -> bool:

@@ -17,15 +17,16 @@ from scipy.optimize import brentq
 from netquell.errors import ConvergenceError
 from netquell.numerics.arrays import ComplexArray, FloatArray, IntArray
 from netquell.numerics.delay import scalar
-from netquell.numerics.delay.collocation import Root, polish, root_radius
+from netquell.numerics.delay.collocation import root_radius
 from netquell.numerics.delay.coupling import Coupling
-from netquell.numerics.delay.roots import is_delay_independent, mode_shape, rightmost
+from netquell.numerics.delay.newton import polish
+from netquell.numerics.delay.roots import is_delay_independent, is_stable, mode_shape, rightmost
 from netquell.numerics.delay.sweep import NOISE, passages
 from netquell.numerics.limits import require_dense
 from netquell.progress import report_progress
 
 _ROUTES = ("closed form", "mode by mode", "phase sweep", "root search")
-_QUICK_SWEEP, _MOST_SWEEP, _MOST_MODES = 40, 500, 2500
+_QUICK_SWEEP, _MOST_SWEEP = 40, 500
 _TURN = 2 * np.pi
 
 
@@ -35,7 +36,7 @@ class Failure(NamedTuple):
     scale: float
     frequency: float | None
     method: str
-    shape: Callable[[], FloatArray] | None = None
+    shape: FloatArray | None = None
     nodes: IntArray | None = None
 
 
@@ -60,7 +61,7 @@ def first_failure(coupling: Coupling, ratios: FloatArray, safe: float = 0.0) -> 
     for part, lags in (part.grouped(ratios) for part in whole.parts):
         if not lags.any():
             continue
-        if part.real or (part.has_modes and (part.size <= _MOST_MODES or not safe)):
+        if part.has_quick_modes or (part.has_modes and not safe):
             found = _first_mode(part, lags, best.scale)
         elif safe and part.size > _QUICK_SWEEP:
             found = _search(part, lags, safe, best.scale)
@@ -121,10 +122,9 @@ def _first_mode(part: Coupling, lags: FloatArray, limit: float) -> Failure:
     method = _ROUTES[0 if simple else 1]
     if not frequency or delay == np.inf:
         return Failure(np.inf, None, method)
-    shape = cache(lambda: mode_shape(part, row))
-    if not part.real:
-        shape()
-    return Failure(float(delay) / longest, float(frequency), method, shape)
+    if delay >= limit * longest and part.real:
+        return Failure(np.inf, None, method)
+    return Failure(float(delay) / longest, float(frequency), method, mode_shape(part, row))
 
 
 def _first_passage(part: Coupling, lags: FloatArray, limit: float) -> Failure:
@@ -143,16 +143,15 @@ def _first_passage(part: Coupling, lags: FloatArray, limit: float) -> Failure:
     if not pulse:
         return Failure(np.inf, None, _ROUTES[2])
     root = polish(part, best * ratios, 1j * pulse, "")
-    return Failure(best / longest, pulse, _ROUTES[2], lambda: np.asarray(root.shape))
+    return Failure(best / longest, pulse, _ROUTES[2], root.shape)
 
 
 def _search(part: Coupling, lags: FloatArray, safe: float, limit: float) -> Failure:
     """Step h up from `safe` until the growth rate turns positive, then find its zero."""
 
     @cache
-    def root(scale: float, rough: bool) -> Root:
-        report_progress("Finding the delay margin")
-        return rightmost(part, scale * lags, rough=rough)
+    def growth(scale: float) -> float:
+        return rightmost(part, scale * lags, "rough").value.real
 
     low = high = safe
     for _ in range(400):
@@ -160,27 +159,28 @@ def _search(part: Coupling, lags: FloatArray, safe: float, limit: float) -> Fail
             return Failure(np.inf, None, _ROUTES[3])
         # No delay grows by more than 6%, and no phase by more than a fifth of a radian.
         high = low + min(0.06 * low, 0.2 / (part.rate * lags.max()))
-        if root(high, True).value.real > 1e-5 * part.rate:
+        report_progress("Finding the delay margin")
+        if not is_stable(part, high * lags):
             break
         low = high
     else:
         raise ConvergenceError(
             "The two delays differ too much for a search along their ratio. Use stability_chart."
         )
-    while root(low, True).value.real >= 0 and low > safe:
-        low, high = max(low - (high - low), safe), low
-    if root(low, True).value.real < 0:
-        low = brentq(lambda scale: root(scale, True).value.real, low, high, xtol=1e-6 * safe)
+    if growth(low) < 0 < growth(high):
+        low = brentq(growth, low, high, xtol=1e-6 * safe)
+    else:
+        low = min(low, high, key=lambda scale: abs(growth(scale)))
     # One secant step on exact roots removes the error of the rough ones.
-    found, beside = root(low, False), root(low * (1 + 1e-4), False)
+    found, beside = rightmost(part, low * lags), rightmost(part, low * (1 + 1e-5) * lags)
     share = found.value.real / (found.value.real - beside.value.real)
-    if abs(share) > 2 or found.shape is None:
+    if abs(share) > 20 or found.shape is None:
         raise ConvergenceError(
             "The growth rate only grazes zero near the margin, which leaves it in doubt. "
             "Use stability_chart."
         )
     frequency = (found.value + share * (beside.value - found.value)).imag
-    return Failure(low * (1 + 1e-4 * share), frequency, _ROUTES[3], lambda: np.asarray(found.shape))
+    return Failure(low * (1 + 1e-5 * share), frequency, _ROUTES[3], found.shape)
 
 
 def stable_scales(coupling: Coupling, delays: FloatArray, most: float) -> list[tuple[float, float]]:

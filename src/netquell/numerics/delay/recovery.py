@@ -13,12 +13,10 @@ import scipy.sparse as sp
 from netquell.errors import ConvergenceError
 from netquell.numerics.arrays import BoolArray, ComplexArray, FloatArray
 from netquell.numerics.delay.coupling import LARGE, Coupling
-from netquell.numerics.delay.roots import rightmost
+from netquell.numerics.delay.roots import is_stable
 from netquell.numerics.delay.scalar import TOO_LONG
 from netquell.numerics.perron import perron_root
 from netquell.progress import report_progress
-
-_MOST_MODES = 2500
 
 
 def effective_rates(rates: FloatArray, delay: float) -> FloatArray:
@@ -45,30 +43,21 @@ def safe_delay(coupling: Coupling) -> float:
     return float(low)
 
 
-def has_chart_modes(part: Coupling) -> bool:
-    """Tell whether a part is charted mode by mode, which is quick."""
-    return part.real or (part.has_modes and part.size <= _MOST_MODES)
-
-
 def chart(coupling: Coupling, recovery: FloatArray, travel: FloatArray) -> BoolArray:
     """Return which pairs of delays are stable, with a row for each travel delay."""
     stable = np.ones((len(travel), len(recovery)), dtype=bool)
-    modal = [part for part in coupling.parts if has_chart_modes(part)]
+    modal = [part for part in coupling.parts if part.has_quick_modes]
     large = [part for part in modal if part.real and part.size > LARGE]
     rows = [part.modes for part in modal if part not in large]
     if rows:
         stable = _chart_modes(stable, recovery, travel, np.concatenate(rows))[1]
     for part in large:
         stable = part.worst(partial(_chart_modes, stable, recovery, travel))[1]
-    for part in (part for part in coupling.parts if not has_chart_modes(part)):
+    for part in (part for part in coupling.parts if not part.has_quick_modes):
         cells = np.argwhere(stable & (recovery > safe_delay(part)))
         for done, (row, column) in enumerate(cells):
             report_progress("Charting stability", done / len(cells))
-            delays = np.array([recovery[column], travel[row]])
-            growth = rightmost(part, delays, rough=True).value.real
-            if abs(growth) < 1e-3 * part.rate:
-                growth = rightmost(part, delays).value.real
-            stable[row, column] = growth < 0
+            stable[row, column] = is_stable(part, np.array([recovery[column], travel[row]]))
     return stable
 
 

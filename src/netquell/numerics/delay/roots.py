@@ -8,8 +8,10 @@ from scipy.special import lambertw
 from netquell.errors import ConvergenceError
 from netquell.numerics.arrays import ComplexArray, FloatArray
 from netquell.numerics.delay import scalar
-from netquell.numerics.delay.collocation import Root, collocate, polish
+from netquell.numerics.delay.collocation import collocate
 from netquell.numerics.delay.coupling import LARGE, Coupling
+from netquell.numerics.delay.krylov import Effort
+from netquell.numerics.delay.newton import Root, polish
 from netquell.numerics.perron import perron_root
 
 #: Routes from the most special to the most general. A mixed answer names the last one used.
@@ -17,7 +19,7 @@ _ROUTES = ("closed form", "mode by mode", "Perron root", "collocation", "Arnoldi
 _QUICK_MODES, _MOST_MODES = 500, 4000
 
 
-def rightmost(coupling: Coupling, delays: FloatArray, *, rough: bool = False) -> Root:
+def rightmost(coupling: Coupling, delays: FloatArray, effort: Effort = "exact") -> Root:
     """Return the root with the largest real part, which is 0 where rounding hides its sign."""
     whole, delays = coupling.cyclic.grouped(delays)
     plain = whole.real and (whole.diagonal or whole.size <= LARGE)
@@ -28,12 +30,24 @@ def rightmost(coupling: Coupling, delays: FloatArray, *, rough: bool = False) ->
     found: list[Root] = []
     floor = -np.inf
     for part, lags in (part.grouped(delays) for part in whole.parts):
-        root = _of_part(part, lags, floor, rough, tried=len(whole.parts) == 1)
+        root = _of_part(part, lags, floor, effort, tried=len(whole.parts) == 1)
         if root is not None:
             found.append(_signed(part, root))
             floor = max(floor, found[-1].value.real)
     method = max((root.method for root in found), key=_ROUTES.index)
     return max(found, key=lambda root: root.value.real)._replace(method=method)
+
+
+def is_stable(coupling: Coupling, delays: FloatArray) -> bool:
+    """Tell whether every root is in the left half-plane, without finding the rightmost."""
+    whole, delays = coupling.cyclic.grouped(delays)
+    for part, lags in (part.grouped(delays) for part in whole.parts):
+        root = _of_part(part, lags, -1e-6 * part.rate, "any", tried=True)
+        if root is not None and abs(root.value.real) < 1e-5 * part.rate:
+            root = rightmost(part, lags)
+        if root is not None and root.value.real >= 0:
+            return False
+    return True
 
 
 def _signed(part: Coupling, root: Root) -> Root:
@@ -42,7 +56,7 @@ def _signed(part: Coupling, root: Root) -> Root:
 
 
 def _of_part(
-    part: Coupling, delays: FloatArray, floor: float, rough: bool, *, tried: bool
+    part: Coupling, delays: FloatArray, floor: float, effort: Effort, *, tried: bool
 ) -> Root | None:
     quick = part.real or (part.has_modes and (part.size <= _QUICK_MODES or not delays.any()))
     quick = quick or part.solved
@@ -52,7 +66,7 @@ def _of_part(
     if quick:
         return by_modes(part, delays)
     try:
-        return next(iter(collocate(part, delays, 1, floor, rough=rough)), None)
+        return next(iter(collocate(part, delays, 1, floor, effort)), None)
     except ConvergenceError:
         if part.has_modes and part.size <= _MOST_MODES:
             return by_modes(part, delays)

@@ -1,6 +1,7 @@
 """Slow answers from dense eigenvalues alone."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 
 def changed(matrix, row, column, change):
@@ -31,8 +32,11 @@ def scanned_change(matrix, row, column, inside, reach=1e5):
 
 
 def r0(weights, beta=1.0, delta=1.0):
-    """Weights have sources as rows."""
-    return np.abs(np.linalg.eigvals(np.asarray(weights) * (beta / delta))).max()
+    """Weights have sources as rows. Parts go one by one, or rounding blurs a root they share."""
+    matrix = np.asarray(weights) * (beta / delta)
+    count, part = connected_components(matrix != 0, connection="strong")
+    blocks = (matrix[np.ix_(part == k, part == k)] for k in range(count))
+    return max(np.abs(np.linalg.eigvals(block)).max() for block in blocks)
 
 
 def with_link(weights, source, target, weight, directed):

@@ -83,6 +83,21 @@ def test_epidemic_fix_against_a_general_optimiser(seed, level, directed):
     assert found.optimum == "global" or not proved
 
 
+@pytest.mark.parametrize(("seed", "level"), [(2, 3), (13, 3), (16, 8), (24, 3), (32, 3), (55, 8)])
+def test_a_deep_cut_that_splits_the_network_wastes_nothing(seed, level):
+    rng = np.random.default_rng(seed)
+    size = rng.integers(3, 14)
+    weights = random_weights(rng, size, 0.35, True) ** (1 + 3 * (seed % 2))
+    beta = rng.uniform(0.5, 2, size)
+    beta *= level / r0(weights, beta)
+    found = nq.SIS(weights, beta=beta, delta=1).many_link_fix()
+    after = applied(weights, found.changes, True)
+    assert r0(after, beta) == pytest.approx(1, abs=1e-6)
+    for link in found.changes.query("change < -0.01 * weight").itertuples():
+        weight = link.weight + 0.99 * link.change
+        assert r0(with_link(after, link.source, link.target, weight, True), beta) > r0(after, beta)
+
+
 def test_closed_forms():
     complete = nq.SIS(np.ones((5, 5)) - np.eye(5), beta=1, delta=2).many_link_fix()
     np.testing.assert_allclose(complete.changes["change"], np.full(10, -0.5), rtol=1e-5)

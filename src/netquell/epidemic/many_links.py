@@ -6,19 +6,19 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.optimize import brentq
 
 from netquell.epidemic.link_list import LinkList, limits_of_r0
 from netquell.epidemic.links import single_changes
 from netquell.errors import ConvergenceError, InfeasibleError
 from netquell.linear.spread import SpreadChange
-from netquell.numerics.arrays import FloatArray, IntArray, Sparse
+from netquell.numerics.arrays import FloatArray, IntArray
 from netquell.numerics.blocks import Blocks
+from netquell.numerics.local_cut import SETTLED, local_cut
 from netquell.numerics.nearest_crossing import nearest_crossing
 from netquell.numerics.perron import dominant_pair, perron, perron_root
 from netquell.numerics.remnant import TIE
-from netquell.numerics.spread_cut import directed_cut, undirected_cut
+from netquell.numerics.spread_cut import scaled, undirected_cut
 from netquell.progress import report_progress
 from netquell.results import result
 
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     from netquell.epidemic.sis import SIS
 
 _PROVED = 1e-6
-_SETTLED = 1e-3
-_RESTARTS = 8
 
 
 @result
@@ -55,7 +53,7 @@ def many_link_fix(model: SIS) -> SpreadFix:
         method = "convex dual" if links.both_ways else "descent over certificates"
     norm, changed = float(np.linalg.norm(change)), links.changed(change)
     after = changed._reproduction()[0]
-    if residual > _SETTLED or not 1 - 1e-4 < after < 1 + 1e-8:
+    if residual > SETTLED or not 1 - 1e-4 < after < 1 + 1e-8:
         raise ConvergenceError(
             f"The search for the smallest spread change did not settle (norm {norm:.6g}, R0 "
             f"{after:.6g}). Use cut_links or allocate instead."
@@ -72,11 +70,6 @@ def many_link_fix(model: SIS) -> SpreadFix:
         model=changed,
         notes=tuple(limits_of_r0(model)),
     )
-
-
-def _matrix(i: IntArray, j: IntArray, weights: FloatArray, s: FloatArray, both: bool) -> Sparse:
-    half = sp.csr_array((weights, (i, j)), shape=(len(s),) * 2)
-    return sp.diags_array(s) @ (half + sp.tril(half, -1).T if both else half)
 
 
 def _live(links: LinkList) -> IntArray:
@@ -133,21 +126,8 @@ def _directed(
     if np.isfinite(single[best]):
         # From the certificate of the best single fix, the descent cannot end worse than that fix.
         fixed = weights + np.where(np.arange(len(i)) == best, single[best], 0)
-        starts.append(perron(_matrix(i, j, fixed + 1e-12 * weights, s, False)).vector)
-
-    def size(pair: tuple[FloatArray, float]) -> float:
-        # Among results that agree, the one that settled wins.
-        return float(np.linalg.norm(weights - pair[0])) * (1 + 1e-6 * min(pair[1] / _SETTLED, 1))
-
-    found = min((directed_cut(i, j, weights, s, start) for start in starts), key=size)
-    # The descent cannot feel a link that is gone, so it starts again with a trace of each.
-    for _ in range(_RESTARTS if not found[0].all() or found[1] > _SETTLED else 0):
-        traces = _matrix(i, j, found[0] + 1e-3 * (weights - found[0]), s, False)
-        before = size(found)
-        found = min(found, directed_cut(i, j, weights, s, perron(traces).vector), key=size)
-        if size(found) > before * (1 - 1e-5):
-            break
-    kept, residual = found
+        starts.append(perron(scaled(i, j, fixed + 1e-12 * weights, s)).vector)
+    kept, residual = local_cut(i, j, weights, s, starts)
     # No node's own contacts may sustain an outbreak by themselves.
     bound = float(np.linalg.norm(np.maximum(weights - 1 / s[i], 0)[i == j]))
     return _onto_threshold(i, j, weights, kept, s, both=False), bound, residual
@@ -162,7 +142,7 @@ def _onto_threshold(
         return np.maximum(weights - factor * (weights - kept), 0)
 
     def excess(factor: float) -> float:
-        return perron_root(_matrix(i, j, stretched(factor), s, both)) - 1
+        return perron_root(scaled(i, j, stretched(factor), s, both)) - 1
 
     factor, off = 1.0, excess(1)
     for step in (1e-6, 1e-4, 1e-2, 1) if abs(off) > TIE else ():
@@ -184,7 +164,7 @@ def _rise(links: LinkList) -> tuple[FloatArray, float, float]:
 
     def excess(x: FloatArray) -> tuple[float, FloatArray]:
         report_progress("Spreading the change over the links")
-        root, u, v = dominant_pair(_matrix(i, j, weights + np.abs(x), s, links.both_ways))
+        root, u, v = dominant_pair(scaled(i, j, weights + np.abs(x), s, links.both_ways))
         slope = (s[i] * u[i] * v[j] + pair * s[j] * u[j] * v[i]) / (u @ v)
         return root - 1, np.where(x < 0, -slope, slope)
 

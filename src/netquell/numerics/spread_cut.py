@@ -7,13 +7,22 @@ are not troubled when the best weights split the network into parts that tie.
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import minimize
 
-from netquell.numerics.arrays import FloatArray, IntArray
+from netquell.numerics.arrays import FloatArray, IntArray, Sparse
 from netquell.progress import report_progress
 
 _OPTIONS = {"maxiter": 4000, "maxfun": 8000, "ftol": 1e-15, "gtol": 1e-11, "maxcor": 20}
 _STAGE = "Spreading the change over the links"
+
+
+def scaled(
+    rows: IntArray, columns: IntArray, weights: FloatArray, s: FloatArray, both: bool = False
+) -> Sparse:
+    """Return ``diag(s) K``. With `both`, K is symmetric and the entries are its lower triangle."""
+    half = sp.csr_array((weights, (rows, columns)), shape=(len(s),) * 2)
+    return sp.diags_array(s) @ (half + sp.tril(half, -1).T if both else half)
 
 
 def undirected_cut(

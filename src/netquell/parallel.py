@@ -14,15 +14,12 @@ from __future__ import annotations
 
 import os
 import sys
-import threading
-import time
 import warnings
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, Future
-from contextlib import ExitStack, closing, contextmanager
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import closing
 from dataclasses import dataclass
-from functools import cache
 from numbers import Integral
 from queue import Empty, SimpleQueue
 from typing import Any, Final, TypeVar
@@ -30,7 +27,8 @@ from typing import Any, Final, TypeVar
 import cloudpickle
 
 from netquell.errors import ConvergenceError, InputError
-from netquell.progress import listening, report_progress
+from netquell.progress import report_progress
+from netquell.worker import ENVIRONMENT, Parcel, Warned, netquell_task, pack, run_task, start_worker
 
 _S = TypeVar("_S")
 _T = TypeVar("_T")
@@ -39,23 +37,12 @@ _R = TypeVar("_R")
 HERE: Final = object()
 """The executor for work too small to pay for starting a process: the calling thread."""
 
-_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
-_ENVIRONMENT = {
-    **{f"{library}_NUM_THREADS": "1" for library in _LIBRARIES},
-    "VECLIB_MAXIMUM_THREADS": "1",
-    "PYTHONHASHSEED": "6640",  # What Dask gives its workers, so that sets have one order on both.
-}
-
-_Warned = list[tuple[type[Warning], str]]
-
 
 @dataclass(frozen=True)
 class Crash:
     """Stands for the result of a task whose worker died each time that it was tried."""
 
-    message: str = (
-        "The worker died each time it tried this. It may have run out of memory: use fewer workers."
-    )
+    message: str = "The worker died each time that it tried this. It may have run out of memory."
 
 
 def map_tasks(
@@ -98,11 +85,11 @@ def run_tasks(
     if not tasks:
         return
     report_progress(stage, 0.0)
-    outcomes: Generator[tuple[int, tuple[Any, _Warned]], None, None]
+    outcomes: Generator[tuple[int, tuple[Any, Warned]], None, None]
     if executor is HERE:
-        outcomes = ((index, _run(function, shared, task)) for index, task in enumerate(tasks))
+        outcomes = ((index, run_task(function, shared, task)) for index, task in enumerate(tasks))
     else:
-        outcomes = _dispatch(_pool(executor, _Parcel(_pack((function, shared)))), tasks)
+        outcomes = _dispatch(_pool(executor, Parcel(pack((function, shared)))), tasks)
     seen = set()
     with closing(outcomes):
         for done, (index, (value, warned)) in enumerate(outcomes, start=1):
@@ -130,129 +117,31 @@ def _is_client(executor: object) -> bool:
     return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
 
 
-def _pack(value: object) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:
-        raise InputError(
-            f"The work cannot be sent to other processes: {error}. "
-            "Open files, locks and connections inside the function, not outside it."
-        ) from error
-
-
-class _Parcel:
-    """The function and the shared data, which travel as bytes and are unpacked once."""
-
-    def __init__(self, data: bytes) -> None:
-        self.data = data
-        self.content: tuple[Any, Any] | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Parcel, (self.data,)
-
-    def open(self) -> tuple[Any, Any]:
-        if self.content is None:
-            try:
-                self.content = cloudpickle.loads(self.data)
-            except Exception as error:
-                raise InputError(
-                    f"A worker could not load the work ({type(error).__name__}: {error}). "
-                    "Install the same packages, in the same versions, on every worker."
-                ) from error
-        return self.content
-
-
-class _Worker:
-    """What the tasks in one process share."""
-
-    parcel: _Parcel
-    lock = threading.Lock()
-    settings = ExitStack()
-    warned: dict[int, _Warned] = {}  # noqa: RUF012  # By the thread of each running task.
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  # Only a library that is loaded can be limited.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def _task_settings() -> Iterator[_Warned]:
-    """Limit BLAS and collect warnings. Both are global, so the last task to end restores them."""
-    thread = threading.get_ident()
-    with _Worker.lock:
-        if not _Worker.warned:
-            if any(os.environ.get(name) != value for name, value in _ENVIRONMENT.items()):
-                _Worker.settings.enter_context(_thread_pools().limit(limits=1))
-            _Worker.settings.enter_context(warnings.catch_warnings())
-            warnings.simplefilter("always", UserWarning)
-            show = warnings.showwarning
-
-            def keep(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-                if threading.get_ident() in _Worker.warned:
-                    _Worker.warned[threading.get_ident()].append((category, str(message)))
-                else:
-                    show(message, category, *place, **more)
-
-            warnings.showwarning = keep
-        outer = _Worker.warned.get(thread)
-        warned = _Worker.warned[thread] = []
-    try:
-        yield warned
-    finally:
-        with _Worker.lock:
-            del _Worker.warned[thread]
-            if outer is not None:
-                _Worker.warned[thread] = outer
-            if not _Worker.warned:
-                _Worker.settings.close()
-
-
-def _run(function: Callable[[Any, Any], Any], shared: object, task: object) -> tuple[Any, _Warned]:
-    with _task_settings() as warned, listening(None):
-        return function(shared, task), list(dict.fromkeys(warned))
-
-
-def _netquell_task(parcel: _Parcel | None, task: bytes) -> bytes:
-    function, shared = (parcel or _Worker.parcel).open()
-    return _pack(_run(function, shared, cloudpickle.loads(task)))
-
-
-def _start_worker(parcel: _Parcel, parent: int) -> None:
-    import signal
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    _Worker.parcel = parcel
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends us.
-    if os.name == "posix":
-        threading.Thread(target=follow_parent, daemon=True).start()
-
-
 class _Pool:
     """The caller's own executor. It offers no way to leave data on a worker."""
 
-    tries = 1
+    #: Whether a task is reported dead only after it has been tried on several workers.
+    persistent = False
 
     def __init__(self, executor: Any, parcel: Any) -> None:
         self.executor, self.parcel = executor, parcel
+        self.out: dict[Future[bytes], int] = {}
 
     def room(self) -> int:
         """Return how many tasks may be out at a time."""
         return 256
 
     def submit(self, task: bytes) -> Future[bytes]:
-        future: Future[bytes] = self.executor.submit(_netquell_task, self.parcel, task)
+        future: Future[bytes] = self.executor.submit(netquell_task, self.parcel, task)
         return future
 
     def crashed(self, future: Future[bytes]) -> bool:
         """Take back a finished task, and say whether its worker died."""
+        if isinstance(future.exception(), BrokenExecutor):
+            raise ConvergenceError(
+                "A worker died and broke the executor. Give a number of processes or a Dask "
+                "Client instead: both replace a worker that dies."
+            )
         return False
 
     def wait(self) -> None:
@@ -260,14 +149,14 @@ class _Pool:
 
     def close(self) -> None:
         """End what this run started."""
+        for future in self.out:
+            future.cancel()
 
 
 class _Processes(_Pool):
     """Local processes, each in a pool of its own: a crash then costs one task, and names it."""
 
-    tries = 2
-
-    def __init__(self, count: int | None, parcel: _Parcel) -> None:
+    def __init__(self, count: int | None, parcel: Parcel) -> None:
         from joblib.externals import loky
 
         super().__init__(loky, parcel)
@@ -280,11 +169,11 @@ class _Processes(_Pool):
 
     def submit(self, task: bytes) -> Future[bytes]:
         if not self.idle:
-            setup = {"initializer": _start_worker, "initargs": (self.parcel, os.getpid())}
-            self.idle.append(self.executor.ProcessPoolExecutor(1, env=_ENVIRONMENT, **setup))
+            setup = {"initializer": start_worker, "initargs": (self.parcel, os.getpid())}
+            self.idle.append(self.executor.ProcessPoolExecutor(1, env=ENVIRONMENT, **setup))
         future: Future[bytes]
         try:
-            future = self.idle[-1].submit(_netquell_task, None, task)
+            future = self.idle[-1].submit(netquell_task, None, task)
         except self.executor.BrokenProcessPool as error:
             future = Future()
             future.set_exception(error)
@@ -309,13 +198,15 @@ class _Processes(_Pool):
 class _Cluster(_Pool):
     """Dask, which itself tries a task on several workers before it gives up."""
 
-    def __init__(self, client: Any, parcel: _Parcel) -> None:
+    persistent = True
+
+    def __init__(self, client: Any, parcel: Parcel) -> None:
         if client.status != "running":
             raise InputError("The Dask client is closed. Connect a new one.")
         # Scattered data dies with its workers. The result of a task is made again.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            held = client.submit(_Parcel, parcel.data, pure=False)
+            held = client.submit(Parcel, parcel.data, pure=False)
         super().__init__(client.get_executor(pure=False), held)
         self.client, self.threads = client, sum(client.nthreads().values())
 
@@ -339,7 +230,7 @@ class _Cluster(_Pool):
             self.parcel.release()
 
 
-def _pool(executor: Any, parcel: _Parcel) -> _Pool:
+def _pool(executor: Any, parcel: Parcel) -> _Pool:
     if isinstance(executor, Executor):
         return _Pool(executor, parcel)
     return _Cluster(executor, parcel) if _is_client(executor) else _Processes(executor, parcel)
@@ -347,36 +238,45 @@ def _pool(executor: Any, parcel: _Parcel) -> _Pool:
 
 def _dispatch(
     pool: _Pool, tasks: Sequence[object]
-) -> Generator[tuple[int, tuple[Any, _Warned]], None, None]:
-    waiting, deaths = deque(range(len(tasks))), Counter[int]()
-    out: dict[Future[bytes], int] = {}
+) -> Generator[tuple[int, tuple[Any, Warned]], None, None]:
+    suspects = []
+    try:
+        for index, outcome in _outcomes(pool, tasks, range(len(tasks))):
+            if outcome is None:
+                suspects.append(index)
+            else:
+                yield index, outcome
+        # A task may die of its neighbours: they share the memory, and on Dask the worker. So each
+        # gets one more try, alone.
+        for index in suspects:
+            outcome = None
+            if len(suspects) > 1 or not pool.persistent:
+                [(_, outcome)] = _outcomes(pool, tasks, [index])
+            yield index, outcome or (Crash(), [])
+    finally:
+        pool.close()
+
+
+def _outcomes(
+    pool: _Pool, tasks: Sequence[object], chosen: Iterable[int]
+) -> Iterator[tuple[int, tuple[Any, Warned] | None]]:
+    """Yield what each chosen task gave, or None if its worker died."""
+    waiting, out = deque(chosen), pool.out
     finished: SimpleQueue[Future[bytes]] = SimpleQueue()
 
     def fill() -> None:
         while waiting and len(out) < pool.room():
-            future = pool.submit(_pack(tasks[waiting[0]]))
+            future = pool.submit(pack(tasks[waiting[0]]))
             out[future] = waiting.popleft()
             future.add_done_callback(finished.put)
 
-    try:
+    fill()
+    while out:
+        try:
+            future = finished.get(timeout=2)
+        except Empty:
+            pool.wait()
+            continue
+        index, crashed = out.pop(future), pool.crashed(future)
         fill()
-        while out:
-            try:
-                future = finished.get(timeout=2)
-            except Empty:
-                pool.wait()
-                continue
-            index = out.pop(future)
-            crashed = pool.crashed(future)
-            deaths[index] += crashed
-            again = crashed and deaths[index] < pool.tries
-            if again:
-                waiting.appendleft(index)
-            fill()
-            if not again:
-                yield index, (Crash(), []) if crashed else cloudpickle.loads(future.result())
-    finally:
-        pool.close()
-        if type(pool) is _Pool:
-            for future in out:
-                future.cancel()
+        yield index, None if crashed else cloudpickle.loads(future.result())

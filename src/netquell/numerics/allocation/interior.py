@@ -126,6 +126,8 @@ class _State:
         centring = 0.15 if self.length > 0.7 else 0.5
         gap = max(centring * self.gap, 0.1 * (error - self.gap), 0.2 * self.wanted)
         gap = min(gap, 3 * self.gap)
+        # Under fast switching the flows dwarf the cost, so their balance is held to the gap.
+        self.allowed[0] = np.minimum(self.allowed[0], max(gap / self.z.sum(), 1e-13) * self.z)
         return self._towards(np.full(len(self.slack), gap / len(self.slack)), looseness=0.2)
 
     def _towards(self, target: FloatArray, looseness: float) -> _Step:

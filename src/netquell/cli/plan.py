@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from netquell.cli.chance import ChanceOptions
 from netquell.cli.command import Answer, assumptions, command
 from netquell.cli.modelling import by_node, flag_of
 from netquell.cli.options import DEFAULT_OUT, NetworkFiles, Out, amount
@@ -141,6 +142,7 @@ def plan(
     levers: LeverOptions,
     model: ModelOptions,
     outbreak: StartOptions,
+    chance: ChanceOptions,
     out: Out = DEFAULT_OUT,
     report: Report = Detail.auto,
 ) -> Answer:
@@ -152,7 +154,7 @@ def plan(
     """
     aim = goal.arguments()
     check_outputs(out, FILES, model.inputs(files))
-    return planned(model.load(files), aim, levers, outbreak, out, report)
+    return planned(model.load(files), aim, levers, outbreak, out, report, chance)
 
 
 def planned(
@@ -162,6 +164,7 @@ def planned(
     outbreak: StartOptions,
     out: Path,
     report: Detail,
+    chance: ChanceOptions | None = None,
 ) -> Answer:
     """Find the plan, write its files, and return what the terminal shows."""
     from netquell.files.output import csv_text, json_text, write_files
@@ -175,24 +178,25 @@ def planned(
             'Give --exposure, or a column "exposure" in --nodes.'
         )
     effort = Effort(subject.work, full=report is Detail.full)
-    found = planning.assess(subject, subject.model.allocate(**goal, **limits), goal, limits, effort)
+    found, added = (chance or ChanceOptions()).assessed(subject, goal, limits, outbreak, effort)
     page = None
     if report is not Detail.none:
         from netquell.report.plan_page import plan_page
 
-        page = plan_page(found, start, effort, assumptions).html()
+        page = added.page(plan_page(found, start, effort, assumptions), effort).html()
     report_progress("Writing the results")
-    data, links = planning.document(found), found.plan.links
+    data, links = {**planning.document(found), **added.data()}, found.plan.links
+    after = added.safety.plan.model if added.safety else found.plan.model
     contents = (
-        csv_text(planning.rates_table(found)),
+        csv_text(added.rates(planning.rates_table(found))),
         None if levers.link_min is None else csv_text(links),
-        None if levers.link_min is None or subject.switches else _csv(found.plan.model.network),
+        None if levers.link_min is None or subject.switches else _csv(after.network),
         json_text({**data, "warnings": assumptions()}),
         page,
     )
     return Answer(
         verdict=planning.verdict(found),
-        blocks=planning.summary(found),
+        blocks=added.summary(planning.summary(found)),
         data=data,
         written=write_files(out, dict(zip(FILES, contents, strict=True))),
     )

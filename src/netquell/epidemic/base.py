@@ -23,6 +23,7 @@ from netquell.results import Result, result
 if TYPE_CHECKING:
     from netquell.epidemic.levers import PerLink
     from netquell.epidemic.plan import Plan
+    from netquell.epidemic.uncertain import WorstCasePlan
 
 
 @result
@@ -188,6 +189,30 @@ class Epidemic:
             self, beta_min, delta_max, beta_cost, delta_cost, link_min, link_cost
         )
         return allocate(self, goal, levers)
+
+    def allocate_worst_case(
+        self,
+        *,
+        beta_range: tuple[PerNode, PerNode] | None = None,
+        weight_range: tuple[PerLink, PerLink] | None = None,
+        **options: Any,
+    ) -> WorstCasePlan:
+        """Return the cheapest plan that meets a goal for all rates within ranges.
+
+        Args:
+            beta_range: The lowest and the highest beta. Nodes that a mapping leaves out are sure.
+            weight_range: The lowest and the highest factor on the weights: each one number, or a
+                mapping from ``(source, target)``. Links that it leaves out are sure.
+            **options: The goal and the levers, as for `allocate`. `beta_min` goes with the stated
+                beta: prevention can cut the same share of any other.
+
+        Raises:
+            InputError: There is a recovery delay, with which no one case is known to be the worst.
+            InfeasibleError: No plan within the limits meets the goal in the worst case.
+        """
+        from netquell.epidemic.uncertain import allocate_worst_case
+
+        return allocate_worst_case(self, beta_range, weight_range, options)
 
     def _by_node(self, values: FloatArray, name: str) -> pd.Series:
         return pd.Series(values, index=self.labels, name=name, copy=True)

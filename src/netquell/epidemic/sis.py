@@ -20,6 +20,7 @@ from netquell.results import DelayMargin, Noise, Stability, Trajectory, result
 if TYPE_CHECKING:
     from netquell.epidemic.links import Cuts
     from netquell.epidemic.many_links import SpreadFix
+    from netquell.epidemic.sampling import Ensemble
 
 
 @result
@@ -195,6 +196,29 @@ class SIS(Epidemic):
         states = integrate(*rates, start, marks, linear=linear)
         table = pd.DataFrame(states, pd.Index(marks, name="time"), self.labels, copy=False)
         return Trajectory(times=marks, states=table, method="LSODA")
+
+    def sample(
+        self,
+        times: ArrayLike,
+        initial: PerNode = 0.01,
+        *,
+        runs: int = 200,
+        seed: int | np.random.Generator | None = None,
+        executor: object = None,
+    ) -> Ensemble:
+        """Draw exact runs of the random process, in which each node is one individual.
+
+        Args:
+            times: The output times, or one number for 201 even steps up to it.
+            initial: Each node's chance of starting infected; 0 for those that a mapping leaves out.
+            runs: How many runs to make.
+            seed: Fixes the runs, whatever the executor.
+            executor: A number of local processes, or a Dask ``Client``. By default every core is
+                used, if the work repays starting processes.
+        """
+        from netquell.epidemic.sampling import sample
+
+        return sample(self, times, initial, np.ones(1), runs, seed, executor)
 
     def delay_margin(self, recovery: float = 1.0, travel: float = 0.0) -> DelayMargin:
         """Return the smallest delay that destabilises; the two lags are it times these factors."""

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from netquell.epidemic.base import Epidemic
+from netquell.epidemic.sampling import Ensemble, sample
 from netquell.epidemic.sis import SIS, EpidemicStability
 from netquell.errors import InputError, UnstableError
 from netquell.linear.jump_results import SwitchedTrajectory, stay_table
@@ -164,6 +165,30 @@ class SwitchedSIS(Epidemic):
             stays=stay_table(path, self._modes),
             method="LSODA",
         )
+
+    def sample(
+        self,
+        times: ArrayLike,
+        initial: PerNode = 0.01,
+        *,
+        runs: int = 200,
+        mode: Any = None,
+        seed: int | np.random.Generator | None = None,
+        executor: object = None,
+    ) -> Ensemble:
+        """Draw exact runs of the random process on individuals, each on its own path of modes.
+
+        Args:
+            times: The output times, or one number for 201 even steps up to it.
+            initial: Each node's chance of starting infected; 0 for those that a mapping leaves out.
+            runs: How many runs to make.
+            mode: The first mode. By default each has its long-run share as its chance.
+            seed: Fixes the runs, whatever the executor.
+            executor: A number of local processes, or a Dask ``Client``. By default every core is
+                used, if the work repays starting processes.
+        """
+        chances = starting_chances(mode, self._modes, self._generator)
+        return sample(self, times, initial, chances, runs, seed, executor)
 
     def _reproduction(self) -> tuple[float, float, float]:
         """Return R0, and a lower and an upper bound on it."""

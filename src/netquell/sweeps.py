@@ -68,7 +68,8 @@ def sweep(
     if progress is None:
         table = job.run(executor)
     else:
-        with open_journal(progress, *job.identity()) as journal:
+        identity = job.identity({"the function, or data that it uses": function})
+        with open_journal(progress, *identity) as journal:
             table = job.run(executor, journal)
     if caution := trouble(table):
         warnings.warn(caution, stacklevel=2)
@@ -132,17 +133,15 @@ class Job:
                 "Name the grid's parameters as the function does."
             ) from None
 
-    def identity(
-        self, function: str = "the function, or data that it uses"
-    ) -> tuple[dict[str, str], set[str]]:
-        """Return what saved progress must match, and the files that the function may read."""
-        prints = Fingerprints()
-        parts = {
-            "the grid": prints.of([self.labels, self.values]),
-            function: prints.of(self.function),
-            "the version of netquell": __version__,
-        }
-        return parts, prints.files
+    def identity(self, parts: Mapping[str, object]) -> tuple[dict[str, str], set[str]]:
+        """Return what saved progress must match, and the files that the parts or the grid name.
+
+        Args:
+            parts: All that the function's answers depend on, by the words for it in a refusal.
+        """
+        prints, parts = Fingerprints(), {"the grid": [self.labels, self.values], **parts}
+        digests = {name: prints.of(part) for name, part in parts.items()}
+        return {**digests, "the version of netquell": __version__}, prints.files
 
     def run(self, executor: object, journal: Journal | None = None) -> pd.DataFrame:
         """Run the points that the journal lacks, and return the table of all."""

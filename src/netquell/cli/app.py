@@ -18,6 +18,7 @@ COMMANDS = (
     "consensus",
     "links",
     "mitigate",
+    "sweep",
 )
 
 app = typer.Typer(

@@ -44,7 +44,10 @@ def plot(result: object, ax: Axes | None = None) -> Axes:
     Returns:
         The axes. ``ax.figure.savefig("figure.png")`` saves them.
     """
+    from netquell.report.figures.sweep import viewed
+
     _load_figures()
+    result = viewed(result)
     if ax is None:
         if draw.dispatch(type(result)) is draw.dispatch(object):
             draw(result, style.new_axes())  # Refuses, and leaves no empty window behind.

@@ -11,7 +11,7 @@ from netquell.errors import InputError
 from netquell.files.framing import YEAR
 from netquell.files.numbers import is_number, is_suppressed, mostly_numbers
 from netquell.files.table import Table
-from netquell.networks.headings import likely_weights, role, words
+from netquell.networks.headings import likely_weights, node_role, role, words
 from netquell.networks.notes import counted, quoted
 
 Choice = str | int | None
@@ -20,6 +20,7 @@ DATE_OR_CLOCK = re.compile(
     r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][A-Z][a-z]{2,8}[- ]\d{2,4}"
     r"|[A-Z][a-z]{2,8} \d\d?, \d{4})(?:[ T].*)?|\d\d?:\d\d.*"
 )
+ARROWS = {"->": True, "-->": True, "=>": True, "→": True, "--": False, "<->": False}
 
 
 class ContactListError(InputError):
@@ -113,7 +114,8 @@ def _stands_out(table: Table, first: list[str], places: list[int], seen: Counter
     stem = min(stems)
     paired = len(stems) == 1 and len(stem) > 2 and not any(c.lower().startswith(stem) for c in seen)
     recurring = sum(count for count in seen.values() if count > 1)
-    taken = paired or recurring >= max(8, 0.9 * seen.total())
+    telling = any(len(name) > 3 and role(name) in ("source", "target") for name in names)
+    taken = paired or telling or recurring >= max(8, 0.9 * seen.total())
     _guess_header(table, first, taken=taken)
     return taken
 
@@ -217,6 +219,7 @@ def _by_position(
     table: Table, found: list[list[int]], roles: Mapping[int, str | None]
 ) -> tuple[int, int]:
     free = [i for i, kind in roles.items() if kind not in ("weight", "time", "source", "target")]
+    free = [place for place in free if not set(table.columns[place].sample) <= set(ARROWS)]
     plain = [place for place in free if roles[place] is None]
     needed = sum(not places for places in found)
     free = plain if len(plain) >= needed else free
@@ -250,6 +253,16 @@ def _by_position(
         )
     rest = iter(free)
     source, target = (places[0] if places else next(rest) for places in found)
+    valued = [
+        place
+        for place in (source, target)
+        if table.header and node_role(table.header[place]) not in (None, "label", "x", "y")
+    ]
+    if valued and needed == 2 and valued[0] not in texts:
+        raise table.error(
+            f"{table.name(valued[0])} describes nodes, so this looks like a table for --nodes. "
+            "If it lists links, name their ends with --source and --target."
+        )
     cells = table.columns[source].sample + table.columns[target].sample
     fraction = next((c for c in cells if re.fullmatch(r"\d+[.,]\d*[1-9]\d*(?:e-\d+)?", c)), None)
     if fraction and needed == 2:
@@ -324,7 +337,7 @@ def weight_column(table: Table, ends: Sequence[int], chosen: Chosen) -> int | No
 
 def _holds_weights(table: Table, place: int, kind: object) -> bool:
     cells = table.columns[place].sample
-    if kind in ("source", "target"):
+    if kind in ("source", "target") or (place == 1 and set(cells) <= set(ARROWS)):
         return False
     if kind == "weight" and table.header is not None:
         # "Type of flow" above words is no weight, but "weight" above words is a fault.

@@ -1,8 +1,10 @@
 """Read timestamped contacts."""
 
+import re
 from typing import NamedTuple, Unpack
 
 import numpy as np
+import pandas as pd
 
 from netquell.files.columns import Chosen, end_columns, free_columns, headed, is_time, overlap
 from netquell.files.labels import link_ends
@@ -11,7 +13,7 @@ from netquell.files.opening import read_table
 from netquell.files.options import FileOptions, begin
 from netquell.files.source import Source
 from netquell.files.table import Table
-from netquell.files.times import seconds
+from netquell.files.times import is_clock, seconds
 from netquell.files.totals import without_total_rows
 from netquell.files.windows import in_windows
 from netquell.networks.headings import role, words
@@ -22,15 +24,18 @@ from netquell.networks.values import number
 from netquell.numerics.arrays import FloatArray
 from netquell.progress import report_progress
 
-_OPENS = {"start", "begin", "onset", "starttime", "begintime", "timestart", "tstart", "startdate"}
-_CLOSES = {"end", "stop", "terminus", "endtime", "stoptime", "timeend", "tend", "enddate"}
+_WHEN = r"(?:date|time|stamp|ts?|at|s|sec|seconds|ms|min|minutes|hours|days?|utc)*"
+_OPENS = re.compile(rf"{_WHEN}(?:start(?:ed)?|begin|onset|firstseen){_WHEN}")
+_CLOSES = re.compile(rf"{_WHEN}(?:end(?:ed)?|stop|terminus|lastseen){_WHEN}")
+_PERIODS = {"day", "date", "week", "month", "year"}
+_LENGTHS = {"minutes", "mins", "hours", "hour", "secs", "length", "dur"}
 _UNITS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
 
 
 class _Columns(NamedTuple):
     time: list[int]
     ends: tuple[int, int]
-    end_time: int | None
+    end_time: list[int]
     duration: int | None
 
 
@@ -77,6 +82,8 @@ def read_contacts(
     table = without_total_rows(table, columns.ends)
     links = _pairs(table, columns)
     opens = seconds(table, columns.time, date_format)
+    if time is None:
+        _check_restarts(table, columns, opens)
     lengths = _lengths(table, columns, opens, duration, date_format)
     if start is not None and start > opens.min():
         raise table.error(
@@ -110,13 +117,31 @@ def _pairs(table: Table, columns: _Columns) -> Links:
         f"Each of {counted(len(table), 'row')} is a contact between "
         f"{table.names(list(columns.ends))}, at the time in {table.names(columns.time)}."
     )
-    used = [*columns.time, *columns.ends, columns.end_time, columns.duration]
-    if unused := free_columns(table, used):
+    if unused := _unused(table, columns):
         weights = [i for i in unused if table.header and role(table.header[i]) == "weight"]
         record = notes.guess if weights else notes.note
         record(f"Nothing was read from {table.names(unused)}: every contact counts alike.")
     sources, targets, labels = link_ends(table, *columns.ends)
     return Links(sources, targets, np.ones(len(table)), labels)
+
+
+def _unused(table: Table, columns: _Columns) -> list[int]:
+    return free_columns(table, [*columns.time, *columns.ends, *columns.end_time, columns.duration])
+
+
+def _check_restarts(table: Table, columns: _Columns, opens: FloatArray) -> None:
+    """Refuse times that start again each day, since all days would be laid over one another."""
+    for place in _unused(table, columns):
+        if table.header and "".join(words(table.header[place])) in _PERIODS:
+            spans = pd.Series(opens).groupby(table.columns[place].coded[0]).agg(["min", "max"])
+            first, last = spans.sort_values("min").to_numpy().T
+            clock = len(columns.time) == 1 and is_clock(table.columns[columns.time[0]].sample[0])
+            if (first[1:] < last[:-1]).any() or (len(first) > 1 and (clock or not np.ptp(first))):
+                raise table.error(
+                    f"the times in {table.names(columns.time)} start again with each value of "
+                    f"{table.name(place)}. Join the two into one time; or, to lay them over one "
+                    "another, name the times with --time-column (time)."
+                )
 
 
 def _columns(table: Table, chosen: Chosen, time: str | int | None) -> _Columns:
@@ -128,16 +153,30 @@ def _columns(table: Table, chosen: Chosen, time: str | int | None) -> _Columns:
     named = [table.find(name, "--source or --target") for name in chosen[:2] if name is not None]
     free = free_columns(table, named)
     headings = {place: words(table.header[place]) if table.header else [] for place in free}
-    opens = [place for place in free if "".join(headings[place]) in _OPENS]
-    closes = [place for place in free if "".join(headings[place]) in _CLOSES]
+    opens = [place for place in free if _OPENS.fullmatch("".join(headings[place]))]
+    closes = [place for place in free if _CLOSES.fullmatch("".join(headings[place]))]
     lasts = [place for place in free if "duration" in headings[place]]
     free = [place for place in free if place not in closes + lasts]
     if time is not None:
         times = [table.find(time, "--time-column")]
     else:
-        times = opens[:1] or _time_columns(table, free, len(named))
+        times = _dated(table, opens, free) or _time_columns(table, free, len(named))
     ends = end_columns(table, chosen, [*times, *closes, *lasts])
-    return _Columns(times, ends, next(iter(closes), None), next(iter(lasts), None))
+    until = _dated(table, closes, times if len(times) > 1 else [])
+    return _Columns(times, ends, until, next(iter(lasts), None))
+
+
+def _dated(table: Table, places: list[int], others: list[int]) -> list[int]:
+    """Return the column of a start or an end, after that of its date if it is a clock time."""
+    clocks = [place for place in places if is_clock(table.columns[place].sample[0])]
+    dates = [
+        place
+        for place in [*places, *others]
+        if is_time(cells := table.columns[place].sample)
+        and ":" not in cells[0]
+        and not mostly_numbers(cells)
+    ]
+    return [dates[0], clocks[0]] if clocks and dates else (clocks or places)[:1]
 
 
 def _time_columns(table: Table, free: list[int], named: int) -> list[int]:
@@ -171,15 +210,23 @@ def _time_columns(table: Table, free: list[int], named: int) -> list[int]:
     )
 
 
+def _may_be_length(table: Table, place: int) -> bool:
+    cells = table.columns[place].sample
+    if table.header is None:
+        return mostly_numbers(cells) and len(set(cells)) > 1
+    heading = table.header[place]
+    return bool(_LENGTHS.intersection(words(heading))) or role(heading) == "time"
+
+
 def _lengths(
     table: Table, columns: _Columns, opens: FloatArray, duration: float, date_format: str | None
 ) -> FloatArray:
     notes = table.reading.notes
-    if columns.end_time is not None:
-        lengths = seconds(table, [columns.end_time], date_format) - opens
+    if columns.end_time:
+        lengths = seconds(table, columns.end_time, date_format) - opens
         if (lengths < 0).any():
             raise table.error("this contact ends before it starts. Fix it.", int(lengths.argmin()))
-        notes.note(f"Each contact lasts until the time in {table.name(columns.end_time)}.")
+        notes.note(f"Each contact lasts until the time in {table.names(columns.end_time)}.")
     elif columns.duration is not None and table.header is not None:
         parts = words(table.header[columns.duration])
         unit = "".join(part for part in parts if part not in ("contact", "duration", "in"))
@@ -192,8 +239,14 @@ def _lengths(
         notes.note(f"Contacts last as {table.name(columns.duration)} says, in {unit or 'seconds'}.")
     else:
         notes.note(f"Each contact lasts {duration:g} seconds from its time on.")
+        if spare := [i for i in _unused(table, columns) if _may_be_length(table, i)]:
+            notes.guess(
+                f"Each contact was taken to last {duration:g} seconds, and {table.names(spare)} "
+                'went unused. If that gives its length or its end, head it "duration" or "end".'
+            )
         steps = np.diff(np.unique(opens))
-        if len(steps) > 10 and np.median(steps) == steps.min() != duration:
+        daily = len(steps) and duration < 86_400 and not (steps % 86_400).any()
+        if daily or (len(steps) > 10 and np.median(steps) == steps.min() != duration):
             notes.guess(
                 f"Times are {steps.min():g} apart, but each contact was taken to last "
                 f"{duration:g} seconds. If it lasts a whole step, give --duration {steps.min():g}."

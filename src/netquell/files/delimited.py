@@ -45,6 +45,7 @@ def read_delimited(data: bytes, reading: Reading) -> Table:
     data, comments = _without_comments(data, delimiter, reading)
     if delimiter == " ":
         data = _with_plain_spaces(data)
+    data = _with_corner(data, delimiter.encode())
     records = partial(_records, data, delimiter, reading)
     head = _head(records())
     top = frame(head, reading, delimiter)
@@ -85,6 +86,13 @@ def _with_plain_spaces(data: bytes) -> bytes:
     if b"\t" in data and b'"' in data:
         return re.sub(_QUOTED_CELL + rb"|\t", lambda m: b" " if m[0] == b"\t" else m[0], data)
     return data.replace(b"\t", b" ")
+
+
+def _with_corner(data: bytes, mark: bytes) -> bytes:
+    """Head the row numbers that R writes beside two columns, lest they be taken for sources."""
+    cell, gap = rb'(?:"[^"\n]*"|[\w.]+)', re.escape(mark)
+    top = rb'"[^"\n]*"' + gap + rb'"[^"\n]*"\n"\d+"' + gap + cell + gap + cell + rb"\n"
+    return b'""' + mark + data if re.match(top, data) else data
 
 
 def _head(records: Iterator[Record]) -> list[Record]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from netquell.files.columns import Chosen, end_columns, free_columns, headed, weight_column
+from netquell.files.columns import ARROWS, Chosen, end_columns, free_columns, headed, weight_column
+from netquell.files.doubts import doubt_ends, doubt_weights
 from netquell.files.labels import link_ends, text_index
 from netquell.files.numbers import numbers
 from netquell.files.table import Column, Table
@@ -56,6 +57,8 @@ def read_links(table: Table, chosen: Chosen, directed: bool | None, missing: flo
         advice = "Fix it, pick another column with --weight, or give --missing a value for it."
         weights = numbers(table, [weight], "the weight", advice=advice, missing=missing)[:, 0]
     links = Links(sources, targets, weights, labels)
+    if weight is not None and not named:
+        doubt_weights(table, links, weight)
     kinds, one_way = _row_directions(table, [*ends, weight])
     unused = free_columns(table, [*ends, weight, kinds])
     if unused:
@@ -74,7 +77,7 @@ def read_links(table: Table, chosen: Chosen, directed: bool | None, missing: flo
         if len(links.weights) == len(table):
             links = counted_once(table, links, unused)
         links = without_totals(links, notes) if weight is not None else links
-        _warn_if_sides_differ(table, links)
+        doubt_ends(table, links, ends, unused)
     return from_links(links, notes, directed=directed, declared=declared)
 
 
@@ -123,14 +126,20 @@ def _check_promise(table: Table, size: int) -> None:
 
 def _without_count_line(table: Table) -> Table:
     """Skip a first line that gives the numbers of nodes and links, as many programs write."""
-    if table.header is not None or len(table) < 6 or table.delimiter != " ":
+    if table.header is not None or len(table) < 4 or table.delimiter != " ":
         return table
     cells = list(filter(None, table.row(0)))
     if len(cells) < 2 or cells[-1] != str(len(table) - 1) or not cells[0].isdecimal():
         return table
     body = table.take(slice(1, None))
     labels = set(body.columns[0].coded[1]) | set(body.columns[1].coded[1])
-    if cells[:-1] not in ([str(len(labels))], [str(len(labels))] * 2):
+    if len(table) < 6 or cells[:-1] not in ([str(len(labels))], [str(len(labels))] * 2):
+        longest = max(labels, key=lambda label: (len(label), label))
+        if set(cells[:-1]) == {cells[0]} and (len(longest), longest) <= (len(cells[0]), cells[0]):
+            table.reading.notes.guess(
+                f"The first row, {quoted(' '.join(cells))}, was taken as a link. If it gives the "
+                "numbers of nodes and links, remove it; if it is a link, add a header above it."
+            )
         return table
     table.reading.notes.guess(
         f"The first row, {quoted(' '.join(cells))}, matches the numbers of nodes and links, and "
@@ -140,11 +149,15 @@ def _without_count_line(table: Table) -> Table:
 
 
 def _row_directions(table: Table, used: list[int | None]) -> tuple[int | None, BoolArray | None]:
-    """Return the column that says "Directed" or "Undirected", as Gephi's does, and what it says."""
+    """Return the column that says "Directed", as Gephi's does, or "->"; and what it says."""
     for place in free_columns(table, used):
         column = table.columns[place]
         flag = table.header is not None and table.header[place].lower() == "directed"
+        yes: tuple[str, ...]
+        no: tuple[str, ...]
         yes, no = (("true", "1"), ("false", "0")) if flag else (("directed",), ("undirected",))
+        if table.header is None and set(column.sample) <= set(ARROWS):
+            yes, no = (tuple(a for a in ARROWS if ARROWS[a] is way) for way in (True, False))
         if column.sample[0].lower() in yes + no:
             codes, texts = column.coded
             said = np.array([text.lower() for text in texts], dtype=object)
@@ -164,15 +177,3 @@ def _two_sided(links: Links) -> Links:
     labels = [f"left {name}" for name in links.labels[left]]
     labels += [f"right {name}" for name in links.labels[right]]
     return Links(sources, targets + len(left), links.weights, text_index(labels))
-
-
-def _warn_if_sides_differ(table: Table, links: Links) -> None:
-    """Warn where the two ends are spelled apart, as with codes on one side and names opposite."""
-    starts, ends = (np.bincount(end, minlength=len(links.labels)) > 0 for end in links[:2])
-    sizes = starts.sum(), ends.sum()
-    if not (starts & ends).any() and min(sizes) > 2 and len(links.weights) >= 1.5 * max(sizes):
-        table.reading.notes.guess(
-            f"No label is both a source and a target (compare {quoted(links.labels[starts][0])} "
-            f"with {quoted(links.labels[ends][0])}). If both ends name the same places, spell them "
-            "alike or choose other columns with --source and --target."
-        )

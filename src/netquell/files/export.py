@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from netquell.errors import InputError, listing
 from netquell.files.edge_list import WRITTEN_HEADER
-from netquell.files.labels import loosened, whole_numbers
+from netquell.files.labels import is_placeholder, loosened, whole_numbers
 from netquell.files.output import csv_text, write_file
 from netquell.networks.headings import may_say_total
 from netquell.networks.network import Network, by_source
@@ -84,5 +84,6 @@ def _implied(labels: np.ndarray, sources: IntArray, targets: IntArray) -> bool:
     if (counts := whole_numbers(labels)) is not None:
         return bool((np.diff(counts) > 0).all())
     plain = all(_ORDINARY.fullmatch(label) and not may_say_total(label) for label in labels)
+    plain = plain and not any(map(is_placeholder, labels))
     distinct = len({*loosened(labels.tolist()), *WRITTEN_HEADER}) == len(labels) + 4
     return plain and distinct and bool((np.diff(seen) > 0).all())

@@ -32,6 +32,8 @@ def read_gml(data: bytes, reading: Reading) -> Graph:
                 if graphs > 1:
                     raise notes.error("a second graph starts here. Give each its own file.", start)
                 graph.directed = _direction(values.get("directed", "0"), start, reading)
+                if "directed" not in values:
+                    _doubt_direction(graph)
         elif key is None and token[0] not in '[]"':
             key = token.lower()
         elif key is None or token == "]":
@@ -75,6 +77,15 @@ def _add(graph: Graph, name: str, line: int, values: dict[str, str]) -> None:
         directed = None if way is None else _direction(way, line, graph.reading)
         edge = graph.add_edge(values, line, directed)
         edge.attributes = {k: v.strip() for k, v in values.items() if k not in ("source", "target")}
+
+
+def _doubt_direction(graph: Graph) -> None:
+    pairs = {(edge.source, edge.target) for edge in graph.edges if edge.directed is None}
+    if any(source != target and (target, source) in pairs for source, target in pairs):
+        graph.reading.notes.guess(
+            'Some pairs are listed both ways, but GML without "directed 1" is undirected, and the '
+            'two are then added up. Write "directed 1" or "directed 0" in the file to settle it.'
+        )
 
 
 def _direction(text: str, line: int, reading: Reading) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from netquell.errors import listing
 from netquell.files.table import Table, Texts
 from netquell.networks.notes import Notes, quoted
 from netquell.numerics.arrays import IntArray
@@ -16,6 +17,11 @@ _MANGLED = re.compile(
     r"\0(\d(?:[.,]\d{1,5})?E\+\d\d"
     r"|\d\d?-(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
     r"|(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)-\d\d|\d{4}-\d\d-\d\d)\0"
+)
+# Case matters, and NA is not among them: NA is Namibia, and NAN an airport.
+_PLACEHOLDER = re.compile(
+    r"\0(NaN|nan|NULL|null|None|N/A|n/a|<NA>|\\N|[-?.]{1,3}|-[1289]|-999?9?"
+    r"|(?i:unknown|not stated|not applicable|does not apply|\(blank\)))(?=\0)"
 )
 _SCIENTIFIC = re.compile(r"\d\.\d{8,}e[+-]\d\d")
 
@@ -81,7 +87,17 @@ def check_labels(table: Table, places: Sequence[int], labels: list[str]) -> None
             f"The label {quoted(mangled[1])} looks like a code or a range that a spreadsheet has "
             "rewritten, which can merge nodes. If so, export the labels again as text."
         )
+    if (blanks := _PLACEHOLDER.findall(joined)) and "\0-3\0" not in joined:
+        notes.guess(
+            f"{listing(blanks)} may stand for a missing label, and was kept as a node, which "
+            "joins all its rows. If it is none, remove those rows."
+        )
     _warn_of_twins(labels, notes)
+
+
+def is_placeholder(label: str) -> bool:
+    """Return whether a label, such as NULL, may stand for a missing one."""
+    return bool(_PLACEHOLDER.match(f"\0{label}\0"))
 
 
 def loosened(labels: Sequence[str]) -> list[str]:
@@ -90,6 +106,8 @@ def loosened(labels: Sequence[str]) -> list[str]:
     if not joined.isascii():
         joined = unicodedata.normalize("NFKC", joined)
     joined = joined.casefold()
+    if "e+0" in joined:  # R writes 100000 as 1e+05.
+        joined = re.sub(r"(?<=\0)(\d)e\+0(\d)(?=\0)", lambda n: n[1] + "0" * int(n[2]), joined)
     if "." in joined:
         joined = re.sub(r"\.0*\0", "\0", joined)
     if "\x000" in joined:

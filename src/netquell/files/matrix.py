@@ -9,7 +9,7 @@ import pandas as pd
 from netquell.errors import listing
 from netquell.files.columns import is_counter
 from netquell.files.labels import check_labels, loosened, text_index
-from netquell.files.numbers import is_number, is_suppressed, mostly_numbers, numbers
+from netquell.files.numbers import is_number, is_suppressed, mostly_numbers, numbers, to_float
 from netquell.files.table import Table
 from netquell.networks.headings import may_say_total, names_ends, role
 from netquell.networks.links import Links
@@ -32,6 +32,8 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
     """Return how the table is a matrix, or None for a list of links, which `sure` rules out."""
     wanted = table.reading.header
     first, height, width = table.row(0), len(table), table.width
+    if wanted is None and height == width > 2 and _hollow(table, first):
+        return Shape(False, None)
     if (
         wanted is not False
         and height > 1
@@ -79,6 +81,25 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
     if shape is None or sure or width > 3 or shape.labels is not None:
         return shape
     return _small(table, shape)
+
+
+def _hollow(table: Table, first: list[str]) -> bool:
+    """Return whether an empty corner is the start of an empty diagonal, and no room for labels."""
+    if first[0] or not all(map(is_number, first[1:])):
+        return False
+    values = [to_float(cell.replace(",", ".")) for cell in first[1:]]
+    if values == sorted(set(values)):
+        return False
+    empty = not any(table.columns[i].sample[i] for i in (1, 2))
+    if len(set(values)) < len(values) or any(value % 1 > 0 for value in values):
+        shared = set(first[1:]).intersection(table.columns[0].sample)
+        return empty or 2 * len(shared) < len(values)
+    if empty:
+        table.reading.notes.guess(
+            "The diagonal is empty, so the first row and column could be weights, but they were "
+            "taken as labels. If they are weights, add --no-header; --header confirms."
+        )
+    return False
 
 
 def _numeric(cells: list[str]) -> bool:

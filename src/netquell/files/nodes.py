@@ -17,7 +17,14 @@ from netquell.files.options import FileOptions, Reading, begin
 from netquell.files.source import Source
 from netquell.files.table import Table
 from netquell.files.text import clean
-from netquell.networks.headings import NODE_COLUMNS, may_say_total, node_role, says_total, words
+from netquell.networks.headings import (
+    NODE_COLUMNS,
+    may_say_total,
+    node_role,
+    says_total,
+    stated_factor,
+    words,
+)
 from netquell.networks.notes import Notes, counted, quoted
 from netquell.numerics.arrays import FloatArray
 
@@ -28,12 +35,13 @@ _RANGES = {
     "x": (-np.inf, np.inf, ""),
     "y": (-np.inf, np.inf, ""),
 }
-_UNITS = {
-    r"(?:\(|\bin )(?:thousands?|x? ?1[ ,.]?000s?|'?000s?)\b(?![ ,.]\d)": 1000,
-    r"(?:\(|\bin )millions?\b": 1_000_000,
-    r"%|\bper ?cent": 0.01,
-}
-_PLAN_COLUMNS = ("spend", "prevention", "treatment")
+_RATES = ("beta", "delta", "beta_min", "delta_max", "exposure")
+_PLAIN_UNIT = re.compile(
+    r"(?:persons|people|residents|inhabitants|number|count|total|n|no|share|fraction|proportion"
+    r"|0 1|census|estimate|mid|(?:19|20)\d\d| )*"
+)
+_CENSUS = re.compile(r"(?:(?:total|resident|estimated|\d+) )*(\w+)(?: (?:by|in|of|on|at|\d).*)?")
+_PLAN_COLUMNS = ("spend", "prevention", "treatment", "beta_factor")
 
 
 def read_nodes(
@@ -156,6 +164,7 @@ def node_frame(
         )
     others = [place for place in range(table.width) if place != key]
     _find_population(table, others, roles)
+    _check_time_units(table, roles)
     columns: dict[str, Any] = {}
     for place in others:
         kind = roles[place] if roles[place] != "label" else None
@@ -188,6 +197,11 @@ def _with_header(table: Table, known: Collection[str] | None) -> Table:
         ]
         named = any(map(node_role, first)) and not (is_node and not texts)
         wanted = named or any(above) or (years and worded and not is_node)
+        if wanted and not (named or texts or table.titles) and first[0] and known is None:
+            table.reading.notes.guess(
+                f"The first row, {quoted(' '.join(first))}, was taken as a header. "
+                "If it is a node, add a header above it."
+            )
     if wanted:
         return table.with_header()
     table.reading.notes.note("There is no header.")
@@ -250,23 +264,55 @@ def _find_population(table: Table, places: list[int], roles: list[str | None]) -
     counts = any(node_role(word) == "population" for word in title) and "density" not in title
     if counts and len(numeric) == 1 and roles[numeric[0]] is None and "population" not in roles:
         roles[numeric[0]] = "population"
-        table.reading.notes.note("The title says that the table's numbers are populations.")
+        notes, opening = table.reading.notes, _CENSUS.fullmatch(" ".join(title))
+        if opening and node_role(opening[1]) == "population":
+            notes.note("The title says that the table's numbers are populations.")
+        else:  # As in "Population growth" or "Median age of the population".
+            notes.guess(
+                f"The title speaks of a population, so {table.name(numeric[0])} was taken to count "
+                "people. Check that it does; --population confirms."
+            )
 
 
 def _scale(table: Table, place: int, kind: str) -> float:
     """Return the factor that a heading such as "Population (thousands)" asks for."""
-    heading = table.header[place] if table.header else ""
-    texts = [heading, *table.titles] if kind == "population" else [heading]
-    for pattern, factor in _UNITS.items():
-        said = next((text for text in texts if re.search(pattern, text, re.IGNORECASE)), None)
-        fits = (kind == "population") == (factor > 1)
-        if said and fits and "%" not in "".join(table.columns[place].sample):
-            table.reading.notes.guess(
-                f"The values of {kind} were multiplied by {factor:,}, because of {quoted(said)}. "
+    notes, heading = table.reading.notes, table.header[place] if table.header else ""
+    for text in [heading, *table.titles] if kind == "population" else [heading]:
+        factor = stated_factor(text)
+        if factor != 1 and (kind == "population") == (factor > 1):
+            if "%" in "".join(table.columns[place].sample):
+                return 1
+            notes.guess(
+                f"The values of {kind} were multiplied by {factor:,}, because of {quoted(text)}. "
                 "If that is wrong, reword it."
             )
             return factor
+    unit = _unit(heading)
+    odd_count = kind in ("population", "initial") and not _PLAIN_UNIT.fullmatch(unit)
+    if odd_count or (kind in _RATES and re.fullmatch(r"(?:in )?(?:hours|days|weeks)", unit)):
+        notes.guess(
+            f"The values in {table.name(place)} were taken for {kind} as they are written. If the "
+            "brackets mean something else, convert the values; else remove the brackets."
+        )
     return 1
+
+
+def _unit(heading: str) -> str:
+    return " ".join(words(re.sub(r"^[^(\[]*", "", heading)))
+
+
+def _check_time_units(table: Table, roles: list[str | None]) -> None:
+    """Refuse rates whose headings give different units of time."""
+    units = {
+        unit: place
+        for place, heading in enumerate(table.header or [])
+        if roles[place] in _RATES
+        for unit in re.findall(r"\b(hour|day|week|month|year)s?\b", _unit(heading))[:1]
+    }
+    if len(units) > 1:
+        raise table.error(
+            f"{table.names(list(units.values()))} differ in their unit of time. Give them one."
+        )
 
 
 def _values(table: Table, place: int, kind: str | None) -> FloatArray | list[str]:
@@ -289,7 +335,12 @@ def _values(table: Table, place: int, kind: str | None) -> FloatArray | list[str
         advice = "Fix it, or leave the cell empty."
         part = table if given.all() else table.take(given)
         values[given] = numbers(part, [place], "the value", advice=advice, signed=low < 0)[:, 0]
-    values *= _scale(table, place, kind)
+    values *= (scale := _scale(table, place, kind))
+    if kind == "population" and scale == 1 and (values % 1 > 0).any() and np.nanmax(values) < 1000:
+        table.reading.notes.guess(
+            f"Populations such as {values[values % 1 > 0][0]:g} were taken as numbers of people. "
+            'If they are thousands, head the column "population (thousands)"; see also --decimal.'
+        )
     if (bad := (values < low) | (values > high)).any():
         row = int(bad.argmax())
         raise table.error(f"{kind} is {values[row]:g}. Give {demand}.", row)

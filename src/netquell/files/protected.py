@@ -46,12 +46,20 @@ def read_protected(
         if pairs and "source" in roles and "target" in roles:
             places = [roles.index("source"), roles.index("target")]
         elif pairs or node_role(headings[0]) != "label":
-            table.reading.notes.guess(f"the first row, {listing(headings)}, is taken as a header.")
+            table.reading.notes.guess(
+                f"The first row, {listing(headings)}, was taken as a header, so it is not "
+                "protected. If it should be, check its spelling."
+            )
     if len(places) < width:
         raise table.reading.notes.error(
             "protected links need two columns, the source and the target. Add one, or give "
             "--remove-nodes to protect nodes."
         )
     table.reading.notes.announce()
-    ends = [tuple(named_node(row[place], known) for place in places) for row in rows]
+    ends = []
+    for number, row in enumerate(rows, start=len(table) - len(rows)):
+        try:
+            ends.append(tuple(named_node(row[place], known) for place in places))
+        except InputError as error:
+            raise table.error(f"t{str(error)[1:]}", number) from None
     return ends if pairs else [end[0] for end in ends]

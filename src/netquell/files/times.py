@@ -19,6 +19,7 @@ _ZONE = re.compile(r"\d:\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 _EPOCH = pd.Timestamp(0, tz="UTC")
 _COUNTS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 _SHORT = {
+    "milliseconds": {"ms", "msec", "millis", "milliseconds"},
     "minutes": {"min", "minute", "minutes"},
     "hours": {"hour", "hours"},
     "days": {"day", "days"},
@@ -59,6 +60,11 @@ def seconds(table: Table, places: list[int], date_format: str | None) -> FloatAr
     return values[codes]
 
 
+def is_clock(text: str) -> bool:
+    """Return whether a cell is a time of day without a date."""
+    return bool(_CLOCK.fullmatch(re.sub(r"(?i) ?[ap]m$", "", text)))
+
+
 def _compact_format(cells: list[str]) -> str | None:
     pattern = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[0-2]\d[0-5]\d(?:\d\d)?)?"
     if all(re.fullmatch(pattern, cell) and len(cell) == len(cells[0]) for cell in cells):
@@ -90,7 +96,7 @@ def _from_numbers(table: Table, place: int) -> FloatArray:
     heading = words(table.header[place]) if table.header else []
     if unit := next((name for name, short in _SHORT.items() if short & set(heading)), ""):
         notes.guess(f"Times were taken as {unit}, as their heading says. See --date-format.")
-        return values * _COUNTS[unit]
+        return values * _COUNTS[unit] if unit in _COUNTS else values / 1000
     notes.note("Times are in seconds.")
     return values
 

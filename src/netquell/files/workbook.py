@@ -20,6 +20,7 @@ from netquell.files.table import Record, Table
 from netquell.networks.notes import quoted
 
 _UNCALCULATED = re.compile(rb"(?:</f>|<f [^<>]*/>)\s*(?:<v ?/>|<v></v>|</c>)")
+_HIDDEN_ROW = re.compile(rb'<row [^<>]*?hidden="(?:1|true)"')
 _BYTES_A_CELL = 16
 _LAST_ROW = 1 << 20
 
@@ -53,6 +54,11 @@ def _screened(data: bytes, reading: Reading) -> bool:
             if entry.filename.endswith((".xml", ".rels")):
                 parse_xml(part, reading)
                 uncalculated |= bool(_UNCALCULATED.search(part))
+                if _HIDDEN_ROW.search(part):
+                    reading.notes.guess(
+                        "The workbook has rows that are hidden or filtered out, and they are read "
+                        "like any others. To leave them out, delete them."
+                    )
     return uncalculated
 
 

@@ -15,11 +15,13 @@ def vocabulary(text: str) -> frozenset[str]:
 
 _SOURCE = vocabulary(
     "source src from origin orig start sender tail residence home departure dep infector ego "
-    "von quelle herkunft wohnort origine origen origem van fran"
+    "von quelle herkunft wohnort origine origen origem van fran exporter infectedby "
+    "domicile residencia residenza woonregio woongemeente wohngemeinde bostadskommun"
 )
 _TARGET = vocabulary(
     "target tgt trg to destination dest dst end receiver recipient head work workplace arrival "
-    "arr infectee alter nach ziel arbeitsort destino destinazione naar till"
+    "arr infectee alter nach ziel arbeitsort destino destinazione naar till importer travail "
+    "trabajo lavoro werkregio werkgemeente arbeitsgemeinde arbetsstallekommun"
 )
 _WEIGHT = vocabulary(
     "weight weights wt value values flow flows count counts strength volume passengers pax seats "
@@ -61,6 +63,13 @@ _NODE_COLUMNS = {
 }
 _NODE_ROLES = {word: name for name, text in _NODE_COLUMNS.items() for word in text.split()}
 NODE_COLUMNS = tuple(_NODE_COLUMNS)[1:]
+_RELATIVE = re.compile(r"%|\bper ?cent|density|share|(?:per |/ ?)(?:sq|km|mi|ha|hectare)", re.I)
+_FACTORS = {
+    r"(?:\(|\bin )(?:thousand|tsd|tausend|milliers|k(?=\))|x? ?1[ ,.]?000s?|'?000s?)\b(?![ ,.]\d)"
+    r"|\bthousands\b": 1000,
+    r"(?:\(|\bin )(?:million|mio|mn?(?=\)))\b|\bmillions\b": 1_000_000,
+    r"%|\bper ?cent": 0.01,
+}
 _TOTAL = re.compile(
     r"(?:(?:grand|row|column|col|sub) ?)?(?:totals?|total[tei]|totaal|insgesamt|gesamt|summ[ae]"
     r"|zusammen|ensemble|razem|celkem|yhteensa|i alt)(?: .*)?|.* total"
@@ -111,7 +120,11 @@ def likely_weights(headings: list[str]) -> list[int]:
     tiers = (
         [words(heading) in (["weight"], ["weights"]) for heading in headings],
         [found == "weight" for found in roles],
-        [found is None for found in roles],
+        # An identifier such as "osmid" or "SUID" is a number, but no amount.
+        [
+            found is None and not heading.lower().endswith("id")
+            for found, heading in zip(roles, headings, strict=True)
+        ],
     )
     return next(([i for i, fits in enumerate(tier) if fits] for tier in tiers if any(tier)), [])
 
@@ -120,11 +133,18 @@ def node_role(heading: object) -> str | None:
     """Return the standard name of a column in a table of nodes, or "label", if it has one."""
     plain = re.sub(r"[(\[].*", "", str(heading)[:200])  # Units stand in brackets.
     parts = words(plain)
+    if _NODE_ROLES.get("".join(parts)) == "population" and _RELATIVE.search(str(heading)[:200]):
+        return None
     found = _NODE_ROLES.get("".join(parts))
     core = re.sub(
         r"^(?:total|resident)|(?:total|size|estimate)?(?:(?:19|20)\d\d)?$", "", "".join(parts)
     )
     return found or ("population" if _NODE_ROLES.get(core) == "population" else None)
+
+
+def stated_factor(text: str) -> float:
+    """Return the factor in a heading or a title such as "Population (thousands)", or 1."""
+    return next((size for form, size in _FACTORS.items() if re.search(form, text, re.I)), 1)
 
 
 def says_total(label: str) -> bool:

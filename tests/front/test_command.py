@@ -85,6 +85,12 @@ def test_a_label_cannot_drive_the_terminal():
     assert done.stdout == "\\x1b[2J[bold]a[/bold] :smile:\n"
 
 
+def test_a_lower_bound_is_never_rounded_up():
+    values = (4.29029, 1705030.9, 9999.999, 0.3, 8.0, 0.0, 3.123456e-9, 1.999999e15)
+    shown = ["4.2902", "1,705,030", "9,999.9", "0.3", "8", "0", "3.1234e-09", "1.9999e+15"]
+    assert list(map(text.rounded_down, values)) == shown
+
+
 def test_numbers_as_people_read_them():
     shown = [text.number(value) for value in (4.29029, 106.551, 1234567.8, 1000.0, -0.0, 3.1e-9)]
     assert shown == ["4.2903", "106.55", "1,234,568", "1,000", "0", "3.1e-09"]

@@ -119,6 +119,26 @@ def test_the_verdict_promises_no_more_than_the_plan_does(ask, flags, words):
     assert words in ask(f"{STAR} {flags}")["verdict"]
 
 
+def test_a_free_lever_is_shown_though_it_costs_nothing(ask, run):
+    assert ask(f"{STAR} --beta-cost 0")["funded_nodes"] == 5
+    shown = run(f"{STAR} --beta-cost 0").stdout
+    assert "at all 5 nodes" in shown
+    assert "80.0" in shown
+
+
+def test_an_even_plan_says_that_aim_gains_nothing(run):
+    assert "by 43.8% at every node" in run(f"{TRIANGLE} --target-r0 0.8999").stdout
+    assert "at every node" not in run(STAR).stdout
+
+
+def test_the_page_explains_a_gain_and_marks_limited_links(ask):
+    flags = "--exposure 0.01 --l1-gain 1 --link-min 0.2 --link-cost 0.01"
+    assert ask(f"plan star.csv --r0 1.5 --delta 0.1 {flags}")["restricted_links"] == 8
+    page = Path("netquell-out/report.html").read_text()
+    for words in ("L1 gain with the plan", "exposure alone sustains", "are the limited links"):
+        assert words in page
+
+
 def test_with_a_population_costs_are_per_head(ask, run):
     write_rows("people.csv", [("node", "population"), *((node, 1000) for node in "abc")])
     line = f"{TRIANGLE} --no-treatment"

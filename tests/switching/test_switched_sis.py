@@ -102,6 +102,7 @@ def test_one_node_in_one_mode():
         ([np.eye(3), np.eye(2)], 'layer "1" lacks "2"'),
         ([np.eye(2), [[0, -1], [0, 0]]], 'Layer "1": The weight in row "0", column "1"'),
         (nx.path_graph(2), "not a list"),
+        (np.eye(2), "not a list"),
         ([], "no networks"),
     ],
 )

@@ -225,7 +225,7 @@ def _from_contacts(
     if options.time_unit is None:
         assume("The rates were taken to be per day. --time-unit confirms or changes that.")
     modes = fit_modes(record, time_unit=unit, hours=hours, labels=labels)
-    return modes.networks, modes.generator, modes.notes
+    return modes.networks, modes.generator, [f"How the contacts were read: {' '.join(modes.notes)}"]
 
 
 def _numbers(text: str, flag: str) -> list[float]:

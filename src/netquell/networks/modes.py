@@ -41,7 +41,7 @@ class Modes(Result):
 
 def named_layers(networks: Any) -> tuple[pd.Index, tuple[Network, ...]]:
     """Return the modes' names and their networks, with the same nodes in one order."""
-    single = isinstance(networks, Network | pd.DataFrame | str) or sp.issparse(networks)
+    single = isinstance(networks, Network | str) or getattr(networks, "ndim", None) == 2
     if single or hasattr(networks, "is_directed") or not isinstance(networks, Iterable):
         raise InputError("networks is not a list. Give a list or a mapping of them, even of one.")
     given = dict(networks if isinstance(networks, Mapping) else enumerate(networks))

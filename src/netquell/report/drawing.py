@@ -17,21 +17,29 @@ from netquell.report.blocks import Chart
 from netquell.report.subject import Subject
 from netquell.report.text import count, number
 
-_MOST_PLACED, _MOST_LAID_OUT, _MOST_LINKS, _MOST_NAMED = 2000, 320, 900, 12
+_MOST_PLACED, _MOST_LAID_OUT, _MOST_LINKS, _MOST_MARKED, _MOST_NAMED = 2000, 320, 900, 100, 12
 
 
-def network_chart(subject: Subject, amounts: FloatArray, name: str) -> Chart:
+def network_chart(
+    subject: Subject, amounts: FloatArray, name: str, limited: pd.DataFrame | None = None
+) -> Chart:
     """Return the chart of a subject's network, averaged over time if it switches."""
     model = subject.model.averaged() if subject.switches else subject.model
     ax = style.new_axes(height=4.4)
-    caption = draw_network(ax, model.network, amounts, subject.nodes, name=name)
+    caption = draw_network(ax, model.network, amounts, subject.nodes, name=name, limited=limited)
     if amounts.any():
         caption = f"A larger disc means more; a grey dot means none. {caption}"
     return Chart(ax, caption, f"The network. Discs show: {name.lower()}.")
 
 
 def draw_network(
-    ax: Axes, network: Network, amounts: FloatArray, nodes: pd.DataFrame, *, name: str
+    ax: Axes,
+    network: Network,
+    amounts: FloatArray,
+    nodes: pd.DataFrame,
+    *,
+    name: str,
+    limited: pd.DataFrame | None = None,
 ) -> str:
     """Draw the network, or its busiest part, with discs whose areas are `amounts`.
 
@@ -41,6 +49,7 @@ def draw_network(
         amounts: One non-negative number per node.
         nodes: The node table, whose latitude and longitude, or x and y, place the nodes.
         name: What the amounts are, for the legend.
+        limited: Links to mark, as in `Plan.links`.
 
     Returns:
         Sentences for the caption, on the layout and on what was left out.
@@ -74,6 +83,10 @@ def draw_network(
         remarks.append(f"This is the busiest part: {len(shown):,} of {len(network):,} nodes.")
     if _draw_links(ax, ties[shown][:, shown], points):
         remarks.append("Only the strongest links are drawn.")
+    if limited is not None and len(limited):
+        marked = _mark_links(ax, limited, network.labels[shown], points)
+        which = "the" if marked == len(limited) else f"{marked:,} of the"
+        remarks.append(f"Orange lines are {which} limited links; a wider one costs more.")
     ax.set_axis_off()
     ax.set_aspect("equal" if placed.mean() > 0.5 else "auto", adjustable="datalim")
     ax.margins(0.06)
@@ -158,6 +171,18 @@ def _draw_links(ax: Axes, ties: Sparse, points: FloatArray) -> bool:
     return bool(len(kept) < links.nnz)
 
 
+def _mark_links(ax: Axes, links: pd.DataFrame, labels: pd.Index, points: FloatArray) -> int:
+    """Draw the dearest of the links that join two of these nodes, and return how many."""
+    ends = np.column_stack([labels.get_indexer(links[end]) for end in ("source", "target")])
+    kept = np.flatnonzero((ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1]))[:_MOST_MARKED]
+    spend = links["spend"].to_numpy(float)
+    widths = np.round(0.3 + 1.5 * spend[kept] / (spend.max() or 1), 1)
+    lines = LineCollection(list(points[ends[kept]]), linewidths=widths, colors=style.BEFORE)
+    lines.set(alpha=0.45, zorder=1)
+    ax.add_collection(lines)
+    return len(kept)
+
+
 def _draw_nodes(
     ax: Axes, points: FloatArray, amounts: FloatArray, labels: pd.Index, name: str
 ) -> None:
@@ -185,24 +210,29 @@ def _draw_nodes(
 
 
 def _name_nodes(ax: Axes, points: FloatArray, labels: pd.Index, radii: FloatArray) -> None:
-    """Name the nodes in turn, skipping a name that would cover an earlier one."""
+    """Name the nodes in turn, above or else below, where that covers no earlier name or disc."""
     ax.autoscale_view()
     ax.apply_aspect()
     taken: list[Bbox] = []
-    for (x, y), label, radius in zip(points, labels, radii, strict=True):
-        text = ax.annotate(
-            style.plain(label, 20),
-            (x, y),
-            xytext=(0, radius + 2.5),
-            textcoords="offset points",
-            ha="center",
-            fontsize=8.5,
-            fontweight="bold",
-            color=style.INK,
-        )
-        # The margin keeps names apart when the figure is narrowed for a phone.
-        box = text.get_window_extent().expanded(1.5, 1.4)
-        if any(box.overlaps(other) for other in taken):
+    for point, label, radius in zip(points, labels, radii, strict=True):
+        for side, align in ((1, "bottom"), (-1, "top")):
+            text = ax.annotate(
+                style.plain(label, 20),
+                tuple(point),
+                xytext=(0, side * (radius + 1.5)),
+                textcoords="offset points",
+                ha="center",
+                va=align,
+                fontsize=8.5,
+                fontweight="bold",
+                color=style.INK,
+                bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7},
+            )
+            # The margin keeps names apart when the figure is narrowed for a phone.
+            box = text.get_window_extent().expanded(1.5, 1.4)
+            if not any(box.overlaps(other) for other in taken):
+                taken.append(box)
+                break
             text.remove()
-        else:
-            taken.append(box)
+        centre, reach = ax.transData.transform(point), radius * ax.figure.dpi / 72
+        taken.append(Bbox(np.array([centre - reach, centre + reach])))

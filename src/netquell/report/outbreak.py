@@ -87,9 +87,17 @@ def course_blocks(subject: Subject, models: Mapping[str, Any], start: FloatArray
         f"{_level(subject, share[-1])} {name.lower()}" for name, share in shares.items()
     )
     said = f"After {subject.span(times[-1])}, the share infected is {ends}."
-    caption = f"The outbreak starts {starting_point(subject, start)}."
     if subject.switches:
-        caption += " This is one random order of the modes."
+        said += " That is under one random schedule of the modes; others differ."
+    caption = f"The outbreak starts {starting_point(subject, start)}."
+    first = next(iter(shares.values()))
+    if not (subject.switches or subject.delayed) and first.min() < 0.9 * min(first[0], first[-1]):
+        caption += (
+            f" It dips at first, since it fades at poorly linked {subject.noun}s before it has "
+            "grown at the others."
+        )
+    if subject.switches and len(models) > 1:
+        caption += " Both runs follow the same schedule."
     ax = draw_courses(style.new_axes(), subject, times, shares)
     return [said, Chart(ax, caption, f"Infections over time. {said}"), *notes]
 

@@ -14,9 +14,14 @@ from netquell.report.optional import Effort
 from netquell.report.outbreak import course_blocks, quick_to_simulate
 from netquell.report.page import Block, Chart, KeyFigure, Page, Section
 from netquell.report.planning import Assessment
-from netquell.report.text import beside, count, number, percent
+from netquell.report.text import beside, count, number, percent, rounded_down
 
 _QUICK_CURVE, _QUICK_FINE_CURVE, _QUICK_DRAWING = 1_000_000, 100_000, 5_000_000
+_GAIN = (
+    "The L1 gain concerns the node at which infection from outside does the most harm. It is the "
+    "most infection that this node's exposure alone sustains: the sum of all nodes' infected "
+    "shares, in which each node counts alike whatever its size."
+)
 
 
 def plan_page(
@@ -71,13 +76,20 @@ def _key_figures(found: Assessment) -> list[KeyFigure]:
         ),
         KeyFigure(
             f"{subject.noun.capitalize()}s funded",
-            np.count_nonzero(found.spend),
+            np.count_nonzero(found.funded),
             f"Out of {len(found.spend):,}.",
         ),
     ]
+    if len(found.links):
+        beside_them = f"Beside {count(np.count_nonzero(found.funded), subject.noun)} funded."
+        figures[2] = KeyFigure("Links limited", len(found.links), beside_them)
+    if plan.l1_gain is not None:
+        was = "infinite" if found.gain_before is None else number(found.gain_before, 3)
+        note = f"Without it, {was}. It measures the harm of infection from outside."
+        figures[1] = KeyFigure("L1 gain with the plan", number(plan.l1_gain, 3), note)
     if uniform and plan.cost:
         saved = percent(max(round(1 - plan.cost / uniform, 5), 0), 2)
-        note = f"Against the same effort everywhere, which costs {number(uniform)}."
+        note = f"Against uniform spending, which costs {number(uniform)}."
         figures.insert(1, KeyFigure("Saving", saved, note))
     return figures
 
@@ -95,10 +107,11 @@ def _comparison(found: Assessment) -> list[Block]:
     plan, rules, noun = found.plan, found.baselines, found.subject.noun
     said = (
         f"The goal is {planning.goal_in_words(found)}. The plan costs {number(plan.cost)}, and "
-        f"it is proved that no plan does as well for less than {number(plan.lower_bound)}."
+        f"it is proved that no plan does as well for less than {rounded_down(plan.lower_bound)}."
     )
+    meaning = [_GAIN] if plan.l1_gain is not None else []
     if rules is None or not plan.cost:
-        return [said]
+        return [said, *meaning]
     uniform, degree = (
         ("" if cost is None else "costs ") + planning.rival(cost, found)
         for cost in (rules.uniform, rules.degree)
@@ -109,8 +122,10 @@ def _comparison(found: Assessment) -> list[Block]:
         f"Uniform: every {noun} gets the same share of the cost of its full prevention and "
         "treatment. By degree: that share is in proportion to the weight of its links."
     )
+    if found.limits["link_min"]:
+        caption += " Both rules limit every link too, in the same way."
     ax = draw_costs(style.new_axes(height=2.1), costs, chosen="This plan")
-    return [f"{said} {compared}", Chart(ax, caption, compared)]
+    return [f"{said} {compared}", *meaning, *planning.evenness(found), Chart(ax, caption, compared)]
 
 
 def _curve(found: Assessment, effort: Effort) -> list[Block]:
@@ -136,12 +151,14 @@ def _drawing(found: Assessment) -> list[Block]:
         half = int(np.searchsorted(running, running[-1] / 2)) + 1
         parts = {"prevention": plan.prevention.sum(), "treatment": plan.treatment.sum()}
         shares = {name: percent(round(part / plan.cost, 3)) for name, part in parts.items()}
+        travel = percent(round(plan.links["spend"].sum() / plan.cost, 3))
         said = (
             f"Prevention, which lowers the rate of being infected, takes {shares['prevention']} of "
-            f"the cost. Treatment, which speeds recovery, takes {shares['treatment']}. At least "
-            f"half of the two goes to {count(half, subject.noun)}."
+            f"the cost. Treatment, which speeds recovery, takes {shares['treatment']}. "
+            + (f"Limits on travel take {travel}. " if len(found.links) else "")
+            + f"At least half of what {subject.noun}s get goes to {half:,} of them."
         )
-    return [said, network_chart(subject, spend, "Spend")]
+    return [said, network_chart(subject, spend, "Spend", found.links)]
 
 
 def _travel(found: Assessment) -> list[Block]:
@@ -174,8 +191,5 @@ def _terms(found: Assessment) -> list[str]:
         "Each further step costs more than the one before.",
     ]
     if limits["link_min"]:
-        price = number(1 if limits["link_cost"] is None else limits["link_cost"])
-        said.insert(
-            2, f"A link can be cut by up to {percent(1 - limits['link_min'])}, for {price}."
-        )
+        said.insert(2, f"A link can be cut by up to {percent(1 - limits['link_min'])}.")
     return [" ".join(said), "The plan takes effect at once, and stays in force."]

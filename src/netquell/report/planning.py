@@ -18,7 +18,7 @@ from netquell.report import topics
 from netquell.report.blocks import Block, Facts, Table
 from netquell.report.optional import Effort
 from netquell.report.subject import Subject
-from netquell.report.text import beside, count, number
+from netquell.report.text import beside, count, number, rounded_down
 
 if TYPE_CHECKING:
     from netquell.epidemic.baselines import Baselines
@@ -81,6 +81,18 @@ class Assessment:
         return self.prevention + self.treatment
 
     @property
+    def funded(self) -> BoolArray:
+        """The nodes whose rates change, also where that is free."""
+        return self._used[0] | self._used[1]
+
+    @property
+    def changes(self) -> tuple[FloatArray, FloatArray]:
+        """By node, the percentage by which beta falls and by which delta rises."""
+        plan = self.plan
+        cut, rise = 1 - _ratio(plan.beta, plan.before.beta), _ratio(plan.delta, plan.before.delta)
+        return np.round(100 * cut, 1), np.round(100 * (rise - 1), 1)
+
+    @property
     def links(self) -> pd.DataFrame:
         """The restricted links, without dust."""
         return self.plan.links[self._used[2]]
@@ -122,6 +134,8 @@ def verdict(found: Assessment) -> str:
     was, now = beside(before.r0, 1, 3), beside(after.r0, 1, 3)
     if not plan.cost and after.r0 == before.r0:
         state = "the outbreak dies out" if after.stable else "the outbreak does not die out"
+        if after.stable and found.subject.exposed:
+            state = "infection lasts only while it is fed from outside"
         reason = "The plan spends" if "budget" in found.goal else "The target is met by spending"
         return f"{reason} nothing: R0 is {now}, and {state}."
     if was == now:
@@ -143,7 +157,7 @@ def verdict(found: Assessment) -> str:
 
 
 def _places(found: Assessment) -> str:
-    funded, size = np.count_nonzero(found.spend), len(found.spend)
+    funded, size = np.count_nonzero(found.funded), len(found.spend)
     among = count(size, found.subject.noun)
     places = [f"at {'all' if funded == size > 1 else f'{funded:,} of'} {among}"] if funded else []
     if len(found.links):
@@ -166,6 +180,13 @@ def goal_in_words(found: Assessment) -> str:
 
 def cost_unit(found: Assessment) -> str:
     """Say what a cost of 1 buys."""
+    if not found.limits["link_min"]:
+        return _node_prices(found)
+    price = 1 if found.limits["link_cost"] is None else found.limits["link_cost"]
+    return f"{_node_prices(found)} The full limit on a link costs {number(price)}."
+
+
+def _node_prices(found: Assessment) -> str:
     costs = np.array([found.limits["beta_cost"], found.limits["delta_cost"]])
     people = found.subject.population
     each, noun = (costs, found.subject.noun) if people is None else (costs / people, "person")
@@ -191,8 +212,26 @@ def rival(cost: float | None, found: Assessment) -> str:
     """Write what another way to spend costs, beside the plan."""
     if cost is None:
         return "does not reach the target"
-    times = f" ({number(cost / found.plan.cost, 3)} times as much)" if found.plan.cost else ""
-    return number(cost) + times
+    if not found.plan.cost:
+        return number(cost)
+    times = number(cost / found.plan.cost, 3)
+    return f"{number(cost)} ({'about the same' if times == '1' else f'{times} times as much'})"
+
+
+def evenness(found: Assessment) -> list[str]:
+    """Say so if the plan treats all nodes alike, since its saving then owes nothing to aim."""
+    cut, rise = found.changes
+    if len(cut) < 2 or np.ptp(cut) or np.ptp(rise) or len(found.links) or not (cut[0] or rise[0]):
+        return []
+    moves = [f"cuts the infection rate by {number(cut[0])}%"] if cut[0] else []
+    moves += [f"raises the recovery rate by {number(rise[0])}%"] if rise[0] else []
+    said = (
+        f"The plan {' and '.join(moves)} at every {found.subject.noun}: favouring some of them "
+        "gains next to nothing here."
+    )
+    if (found.uniform_cost or 0) > 1.005 * found.plan.cost:
+        said += " It beats uniform spending by its choice between prevention and treatment."
+    return [said]
 
 
 def summary(found: Assessment) -> list[Block]:
@@ -204,24 +243,25 @@ def summary(found: Assessment) -> list[Block]:
     if plan.l1_gain is not None:
         was = "infinite" if found.gain_before is None else number(found.gain_before)
         facts["L1 gain"] = f"{number(plan.l1_gain)}; without the plan, {was}"
-    facts["Cost"] = f"{number(plan.cost)} (proved lower bound {number(plan.lower_bound)})"
-    if found.baselines:
+    facts["Cost"] = f"{number(plan.cost)} (proved lower bound {rounded_down(plan.lower_bound)})"
+    if found.baselines and plan.cost:
         facts["Uniform spending"] = rival(found.baselines.uniform, found)
         facts["Spending by degree"] = rival(found.baselines.degree, found)
     blocks: list[Block] = [Facts({**facts, **(found.switching.facts() if found.switching else {})})]
-    if funded := int(np.count_nonzero(found.spend)):
+    if funded := int(np.count_nonzero(found.funded)):
         table = node_table(found)
-        narrow = table.frame.drop(columns=[_CUT, _RISE])
+        free = (found.funded & (found.spend == 0)).any()
+        narrow = table.frame.drop(columns=["Prevention", "Treatment"] if free else [_CUT, _RISE])
         blocks.append(replace(table, frame=narrow, caption="", most=min(funded, 8)))
     if len(found.links):
         blocks.append(link_table(found, most=5))
-    return [*blocks, cost_unit(found), *cautions(found)]
+    return [*blocks, *evenness(found), cost_unit(found), *cautions(found)]
 
 
 def node_table(found: Assessment) -> Table:
     """Return the plan by node as people read it, the dearest first."""
     subject, plan, spend = found.subject, found.plan, found.spend
-    order = np.argsort(-spend, kind="stable")
+    order, (cut, rise) = np.lexsort((~found.funded, -spend)), found.changes
     columns = {
         subject.noun.capitalize(): plan.beta.index.astype(str),
         "Name": subject.nodes.get("name"),
@@ -229,8 +269,8 @@ def node_table(found: Assessment) -> Table:
         "Spend": spend,
         "Prevention": found.prevention,
         "Treatment": found.treatment,
-        _CUT: np.round(100 - 100 * _ratio(plan.beta, plan.before.beta), 1),
-        _RISE: np.round(100 * _ratio(plan.delta, plan.before.delta) - 100, 1),
+        _CUT: cut,
+        _RISE: rise,
     }
     known = {name: values for name, values in columns.items() if values is not None}
     money = dict.fromkeys(("Spend", "Prevention", "Treatment"), _decimals(spend))
@@ -306,7 +346,7 @@ def document(found: Assessment) -> dict[str, Any]:
             "treatment": plan.treatment.sum(),
             "links": float(plan.links["spend"].sum()),
         },
-        "funded_nodes": np.count_nonzero(found.spend),
+        "funded_nodes": np.count_nonzero(found.funded),
         "restricted_links": len(found.links),
         "switching": found.switching.data() if found.switching else None,
         "method": plan.method,

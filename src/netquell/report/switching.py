@@ -25,6 +25,7 @@ from netquell.report.blocks import Block, Chart, Table
 from netquell.report.figures.switching import draw_levers
 from netquell.report.optional import Effort
 from netquell.report.page import Section
+from netquell.report.plot import plot
 from netquell.report.subject import Subject
 from netquell.report.text import beside, count, number, percent
 
@@ -150,13 +151,15 @@ class Findings:
 
     def _levers(self, plan: Plan) -> list[Block]:
         prevention, treatment, noun = plan.prevention.sum(), plan.treatment.sum(), self.subject.noun
-        if not prevention + treatment:
+        if prevention + treatment <= 1e-6 * plan.cost:
             return ["Nothing is spent on either."]
         part = round(prevention / (prevention + treatment), 3)
         said = (
             f"Of what is spent on {noun}s, {percent(part)} goes to prevention and "
             f"{percent(1 - part)} to treatment."
         )
+        if part in (0, 1):  # The points of a scatter plot would all lie on one axis.
+            return [said, Chart(plot(plan, style.new_axes()), f"The spend by {noun}.", said)]
         contact = sum(
             share * by_source(network).sum(axis=0)
             for share, network in zip(plan.before.shares, self.subject.networks, strict=True)
@@ -178,6 +181,11 @@ class Findings:
             f"promises {name} {number(naive.target)}. Under switching it {verdict}: it gives "
             f"{_outcome(naive)}, and infections {self.subject.pace(naive.growth_rate)}."
         )
+        if not naive.meets_target:
+            said += (
+                " The model's stays are of random length, and the long ones add to this gap: "
+                "under a strict timetable it can be smaller."
+            )
         table = {
             "Made for": ["The switching network (this plan)", "The time-averaged network"],
             "Cost": [plan.cost, naive.cost],

@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import ROUND_FLOOR, Context, Decimal
 from numbers import Complex, Integral, Real
 
 # Control characters drive terminals and break SVG; direction overrides reorder their neighbours.
@@ -17,6 +18,12 @@ def number(value: float, digits: int = 5) -> str:
         text = f"{value:,.{places}f}"
         return text.rstrip("0").rstrip(".") if places else text
     return f"{value + 0.0:.{digits}g}"
+
+
+def rounded_down(value: float, digits: int = 5) -> str:
+    """Like `number`, but never above `value`, so that a lower bound is still one in print."""
+    kept = max(digits, len(str(int(value)))) if 1000 <= value < 1e12 else digits
+    return number(float(Context(kept, ROUND_FLOOR).plus(Decimal(repr(float(value))))), digits)
 
 
 def beside(value: float, threshold: float, digits: int = 5) -> str:

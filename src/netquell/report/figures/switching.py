@@ -96,9 +96,10 @@ def draw_levers(ax: Axes, plan: Plan, contact: FloatArray) -> Axes:
     bar.set_label("Mean weight of incoming links", color=style.INK)
     bar.ax.tick_params(color=style.FAINT, labelcolor=style.MUTED)
     bar.ax.spines[:].set_visible(False)
-    # One scale for both, or a solver's dust on an unused lever would fill its axis.
-    most = max(plan.prevention.max(), plan.treatment.max()) or 1.0
-    ax.set(xlim=(-0.04 * most, 1.06 * most), ylim=(-0.04 * most, 1.06 * most))
+    tops = np.array([plan.prevention.max(), plan.treatment.max()])
+    # Without a floor, a solver's dust on an unused lever would fill its axis.
+    width, height = np.maximum(tops, 0.1 * tops.max() or 1.0)
+    ax.set(xlim=(-0.04 * width, 1.06 * width), ylim=(-0.04 * height, 1.06 * height))
     return style.finish(ax, xlabel="Spend on prevention", ylabel="Spend on treatment")
 
 

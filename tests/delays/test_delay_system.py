@@ -8,24 +8,11 @@ from scipy.special import lambertw
 import netquell as nq
 from netquell.numerics.delay import collocation, scalar
 from netquell.numerics.delay.coupling import Coupling
+from tests.delays.oracles import unstable_roots
 
 A0 = np.array([[-1, 13.5, -1], [-3, -1, -2], [-2, -1, -4]])
 A1 = np.array([[-5.9, 7.1, -70.3], [2, -1, 5], [2, 0, 6]])
 UNITS = [1e-6, 1.0, 1e6]
-
-
-def unstable_roots(matrices, delays, line=0.0):
-    """Count roots right of a line by the turning of the determinant on a fine grid."""
-    size = len(matrices[0])
-    norms = [
-        np.linalg.norm(m, 2) * np.exp(-line * d) for m, d in zip(matrices, delays, strict=True)
-    ]
-    top = 1.1 * (sum(norms) + abs(line))
-    edge = line + 1j * np.linspace(top, -top, 8001)
-    path = np.append(edge, line + top * np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 400)))
-    lagged = np.tensordot(np.exp(-np.outer(path, delays)), np.array(matrices), 1)
-    phase = np.unwrap(np.angle(np.linalg.det(path[:, None, None] * np.eye(size) - lagged)))
-    return round((phase[-1] - phase[0]) / (2 * np.pi))
 
 
 def random_system(seed, size=3, delays=(0.0, 0.6, 2**0.5)):

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.special import lambertw
 
 import netquell as nq
-from netquell.numerics.delay import collocation, coupling, crossings, norm, roots
+from netquell.numerics.delay import collocation, coupling, crossings, generator, norm, roots
 
 LOW, HIGH = -1.582, 6.641
 # Two nodes with self-loops have exactly the paper's two extreme eigenvalues.
@@ -108,6 +108,23 @@ def test_arnoldi_agrees_with_the_modes_of_a_large_network():
     found = model.stability()
     assert found.method == "Arnoldi"
     assert found.growth_rate == pytest.approx(roots.by_modes(*equation(model)).value.real, rel=1e-8)
+
+
+def test_the_flows_multipliers_map_back_to_the_roots_exactly():
+    flowing = generator.Generator(*equation(uneven(6, recovery_delay=12, travel_delay=5)), 8)
+    advance, exact = flowing.flow(15), np.linalg.eigvals(flowing.dense())
+    multipliers = np.linalg.eigvals([advance(state) for state in np.eye(54)])
+    found = flowing.exponents(multipliers[np.argsort(-abs(multipliers))[:8]], 15)
+    assert abs(found[:, None] - exact).min(axis=1).max() < 1e-13
+
+
+@pytest.mark.filterwarnings("ignore::netquell.AssumptionWarning")
+def test_a_well_separated_root_of_a_real_network_is_not_lost(data):
+    plain = nq.SIS.from_r0(nq.read_network(data / "USairport_2010.txt"), 2, 0.1)
+    model = plain.allocate(target_r0=0.9).model.replace(recovery_delay=9.98657775)
+    sizes = model.simulate(np.arange(1000.0, 2000), linear=True).states.abs().max(axis=1)
+    rate = np.log(sizes.iloc[-200:].max() / sizes.iloc[:200].max()) / 800
+    assert model.stability().growth_rate == pytest.approx(rate, abs=1e-5)
 
 
 @pytest.mark.parametrize("ratio", [(1, 0), (1, 0.7)])
@@ -249,6 +266,20 @@ def test_simulation_settles_where_the_plain_model_does():
         assert tiny.simulate(
             [30, 3000], {3: 0.5}, linear=linear
         ).states.to_numpy() == pytest.approx(plain, rel=1e-5)
+
+
+def test_the_travel_delay_lags_self_loops_in_every_answer():
+    model, root = nq.SIS([[2.0]], 0.25, 1, travel_delay=3), -1 + lambertw(1.5 * np.e**3).real / 3
+    assert model.stability().growth_rate == pytest.approx(root)
+    for linear, size in ((True, 0.1), (False, 1e-9)):
+        run = model.simulate([20], lambda t, size=size: size * np.exp(root * t), linear=linear)
+        assert run.states.iloc[0, 0] / size == pytest.approx(np.exp(20 * root), rel=1e-6)
+    assert model.noise().h2_squared == pytest.approx(
+        nq.DelaySystem([-1, 0.5], [0, 3]).noise(method="quadrature").h2_squared
+    )
+    assert model.delay_margin(1, 1).delay == pytest.approx(np.pi)
+    plan = model.allocate(decay_rate=0.3, delta_max=1)
+    assert 2 * plan.beta[0] == pytest.approx(0.7 * np.exp(-0.9), rel=1e-5)
 
 
 def test_leaving_the_unit_interval_is_said_and_not_clipped():

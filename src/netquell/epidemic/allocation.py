@@ -23,6 +23,7 @@ from netquell.progress import report_progress
 _PROMISED_GAP = 1e-5
 # Up to the last of these values of delta times the recovery delay, nothing oscillates.
 _TREATMENT_CAPS = (1.3, 1.0, 0.8, 0.6, 0.5, 1 / math.e)
+_LOWER_R0 = (0.9, 0.75, 0.6, 0.45, 0.3, 0.15)
 _WIDEN = "Lower beta_min (--beta-min), raise delta_max (--delta-max), or ease the target."
 
 
@@ -78,8 +79,10 @@ def _unreachable(planner: Planner, target: Goal) -> InfeasibleError:
     if math.isinf(value):
         reached = "no finite gain, at "
     growing = " (the infection still grows)" if rate < 0 else ""
+    # Under a recovery delay, less treatment can decay faster than the most.
+    outcome = "the model has" if best._recovery_delay else "the best is"
     return InfeasibleError(
-        f"No plan reaches {target}. With everything at its limit, the best is {reached}"
+        f"No plan reaches {target}. With everything at its limit, {outcome} {reached}"
         f"decay rate {rate:.6g}{growing}. {_WIDEN}"
     )
 
@@ -135,7 +138,7 @@ def _with_recovery_delay(model: Epidemic, goal: Goal, levers: Levers) -> Plan:
     """Solve for the real roots, which any valid plan must place too, then check the others.
 
     The program with all its levers is therefore a relaxation, and its bound holds. If its plan
-    oscillates too slowly, treatment is capped lower and lower.
+    oscillates and so decays too slowly, treatment is capped lower and lower.
     """
     lag, fastest = model._recovery_delay, float(model._delta.max())
     whole = Planner(model, levers)
@@ -153,18 +156,23 @@ def _with_recovery_delay(model: Epidemic, goal: Goal, levers: Levers) -> Plan:
         raise _unreachable(whole, goal)
     wanted = goal.value if goal.measure == "decay_rate" else 0.0
     used, rates = float(levers.applied(model, relaxation.x)._delta.max()), []
-    for cap in (math.inf, *(c / lag for c in _TREATMENT_CAPS if c / lag < used)):
+    slowest = float(model._delta.min())
+    caps = dict.fromkeys(max(c / lag, slowest) for c in _TREATMENT_CAPS if c / lag < used)
+    tries = [(cap, goal) for cap in (math.inf, *caps)]
+    if goal.measure == "target_r0":  # Fewer infections widen the margin, too.
+        lower = (goal._replace(value=share * min(goal.value, 1)) for share in _LOWER_R0)
+        tries += [(slowest, stricter) for stricter in lower]
+    for cap, target in tries:
         planner = whole if math.isinf(cap) else Planner(model, levers.capped(model, cap))
-        solution = relaxation if planner is whole else planner.solve(goal)
+        solution = relaxation if planner is whole else planner.solve(target)
         if solution is None:
             break
-        plan = _checked(planner, goal, solution)
+        plan = replace(_checked(planner, target, solution), _target=goal)
         may_grow = goal.measure == "target_r0" and goal.value >= 1 and _calm(plan.model)
-        if plan.decay_rate >= wanted - 1e-9 * model._delta.min() or may_grow:
-            return _relaxed(plan, relaxation, cap)
+        slack = 1e-9 * slowest if goal.measure == "decay_rate" else 0.0
+        if plan.decay_rate > wanted - slack or may_grow:
+            return _relaxed(plan, relaxation, cap, None if target is goal else target)
         rates.append(plan.decay_rate)
-        if cap <= model._delta.min():
-            break
     raise InfeasibleError(
         f"No plan was found that keeps {goal} under a recovery delay of {lag:.6g}: fast recovery "
         f"that acts late makes the infection oscillate, and the best plan tried has decay rate "
@@ -176,10 +184,12 @@ def _calm(model: Epidemic) -> bool:
     return bool(model._delta.max() * model._recovery_delay <= _TREATMENT_CAPS[-1] * (1 + 1e-12))
 
 
-def _relaxed(plan: Plan, relaxation: Solution | None, cap: float) -> Plan:
+def _relaxed(plan: Plan, relaxation: Solution | None, cap: float, aim: Goal | None = None) -> Plan:
     bound = min(0.0 if relaxation is None else relaxation.lower_bound, plan.cost)
+    limit = f"stops at delta {cap:.6g}" if cap > plan.before._delta.min() else "was left out"
+    limit += f", and prevention aims at {aim}" if aim else ""
     note = (
-        f"Faster recovery shortens the delay margin, so treatment was limited to delta {cap:.6g}. "
+        f"Faster recovery shortens the delay margin, so treatment {limit}. "
         "The plan meets its target under the delays, but its optimality is not proved."
     )
     proved = plan.cost - bound <= _PROMISED_GAP * plan.cost

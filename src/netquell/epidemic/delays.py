@@ -97,14 +97,14 @@ def _lags(model: SIS) -> FloatArray:
     return np.array([model.recovery_delay, model.travel_delay])
 
 
-def _below_threshold(model: SIS) -> bool:
+def below_threshold(model: SIS) -> bool:
     """Tell whether R0 is below 1. If not, there is a real root s >= 0 at all delays."""
     return model._reproduction()[2] + 1e-14 < 1
 
 
 def _root(model: SIS, delays: FloatArray) -> tuple[complex, str]:
     root = roots.rightmost(_coupling(model), delays)
-    at_threshold = root.value.real < 0 and not _below_threshold(model)
+    at_threshold = root.value.real < 0 and not below_threshold(model)
     return (0j if at_threshold else root.value), root.method
 
 
@@ -131,7 +131,7 @@ def _ratios(recovery: float, travel: float) -> FloatArray:
 
 
 def _require_below_threshold(model: SIS, quantity: str) -> None:
-    if not _below_threshold(model):
+    if not below_threshold(model):
         raise UnstableError(
             f"R0 is {model._reproduction()[0]:.6g}, so the infection does not die out at any "
             f"delay, and there is no {quantity}. Lower beta or raise delta, or use allocate()."
@@ -233,7 +233,7 @@ def stability_chart(
     across, up = chart_axes(model, *((21, 13) if general else (161, 101)))
     across = across if recovery_delays is None else _axis(recovery_delays, "recovery_delays")
     up = up if travel_delays is None else _axis(travel_delays, "travel_delays")
-    if _below_threshold(model):
+    if below_threshold(model):
         stable = bounds.chart(_coupling(model), across, up)
         method = "rightmost roots" if general else "mode by mode"
     else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,9 +66,13 @@ def analyse(subject: Subject, effort: Effort) -> Analysis:
     asked: dict[str, tuple[float, Callable[[], Any]]] = {}
     if not subject.switches:
         asked["endemic"] = _QUICK_SOLVE, model.equilibrium
-        margins, noise = topics.quick_with_delays(subject)
-        for name, ratio in _DIRECTIONS.items() if stability.r0 < 1 else ():
-            asked[name] = margins, lambda ratio=ratio: model.delay_margin(*ratio)  # type: ignore[misc]
+    if not subject.switches and stability.r0 < 1:
+        from netquell.report.delays import quick_sizes
+
+        margins, noise = quick_sizes(model, effort)
+        for name, ratio in _DIRECTIONS.items():
+            # Without a recovery delay there is nothing to compute: the margin is infinite.
+            asked[name] = margins if ratio[0] else math.inf, partial(model.delay_margin, *ratio)
         if stability.stable:
             asked["noise"] = noise, model.noise
     if stability.stable and subject.exposed:

@@ -24,11 +24,8 @@ def switching(subject: Subject, effort: Effort, plan: Plan | None = None) -> Fin
 
 def sections(subject: Subject, effort: Effort, plan: Plan | None = None) -> list[Section]:
     """Return the sections on delays and on links, for one fixed network."""
+    from netquell.report.delays import delay_section
     from netquell.report.links import links_section
 
-    return list(filter(None, [links_section(subject, effort)]))
-
-
-def quick_with_delays(subject: Subject) -> tuple[float, float]:
-    """Return the sizes up to which the delay margins, and the noise, are quick."""
-    return 20_000, 20_000
+    delays = delay_section(subject, effort, None if plan is None else plan.model)
+    return list(filter(None, [delays, links_section(subject, effort)]))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from netquell.numerics.arrays import FloatArray
+from netquell.numerics.arrays import ComplexArray, FloatArray
 from netquell.numerics.delay.coupling import Coupling
 from netquell.numerics.delay.newton import factorise
 
@@ -62,6 +62,18 @@ class Generator:
             return state
 
         return advance
+
+    def exponents(self, multipliers: ComplexArray, span: float) -> ComplexArray:
+        """Return the generator's eigenvalues behind those of `flow`.
+
+        A logarithm alone is off by the steps' error, which can exceed a Ritz value's own.
+        """
+        steps, growth = self.steps(span), np.polynomial.Polynomial([1, 1, 1 / 2, 1 / 6, 1 / 24])
+        guess = np.log(multipliers) / steps
+        near, found = abs(guess) < 1, guess.copy()  # The others are far from any rightmost root.
+        for _ in range(5):
+            found[near] -= (growth(found[near]) - np.exp(guess[near])) / growth.deriv()(found[near])
+        return found * (steps / span)
 
     def resolvent(self, shift: complex) -> Callable[[Any], Any]:
         """Return the solve with ``shift - generator``, which factorises only an n by n matrix."""

@@ -115,8 +115,9 @@ class _Search:
         doubts: list[_Doubt] = []
         for values, errors, vector in run:
             values = values + 1e-300
-            centres, radii = np.log(values) / span, np.minimum(2 * errors / abs(values), 1) / span
-            fronts = np.minimum(np.log(abs(values) + 2 * errors) / span, centres.real + radii)
+            centres, blur = self._generator.exponents(values, span), 2 * errors / abs(values)
+            radii = np.minimum(blur, 1) / span
+            fronts = centres.real + np.minimum(np.log1p(blur) / span, radii)
             doubts = self._sort(centres, radii, fronts, vector, abs(centres) - radii <= self._reach)
             if not self._open(doubts):
                 break
@@ -129,7 +130,8 @@ class _Search:
         ):
             values = values + 1e-100
             centres, radii = shift - 1 / values, 2 * errors / abs(values) ** 2
-            near = abs(values) * distance > 1
+            # Without normality a root can lie outside its doubt, so the nearest always count.
+            near = (abs(values) * distance > 1) | (abs(values) > 0.8 * abs(values).max())
             doubts = self._sort(centres, radii, centres.real + radii, vector, near)
             if not self._open(doubts):
                 break
@@ -151,7 +153,7 @@ class _Search:
             if radii[k] > self._tolerance * self._reach:
                 centre = complex(centres[k].real, abs(centres[k].imag))
                 doubts.append(_Doubt(centre, float(radii[k]), float(fronts[k])))
-            elif centres[k].real > self._line - 1e-3 * self._reach:  # The flow is only that exact.
+            elif centres[k].real > self._line - 1e-3 * self._reach:  # `_admit` decides exactly.
                 self._admit(vector(k))
         return doubts
 

@@ -216,6 +216,7 @@ def test_a_plan_holds_under_delays(ask):
         ("plan absent.csv --r0 2 --delta 1", 2, "absent.csv"),
         ("plan negative.csv --r0 2 --delta 1", 2, "line 3"),
         (f"{STAR} --target-r0 0.01", 3, "R0 0.15"),
+        (f"{STAR} --target-r0 0.5 --no-prevention", 3, "leave out --no-prevention"),
     ],
 )
 def test_a_refusal_is_one_message_and_keeps_earlier_results(run, line, status, words):

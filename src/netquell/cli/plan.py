@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -15,7 +17,7 @@ from netquell.cli.command import Answer, assumptions, command
 from netquell.cli.modelling import by_node, flag_of
 from netquell.cli.options import DEFAULT_OUT, NetworkFiles, Out, amount
 from netquell.cli.scenario import Detail, ModelOptions, Report, StartOptions, check_outputs
-from netquell.errors import InputError
+from netquell.errors import InfeasibleError, InputError
 from netquell.progress import report_progress
 from netquell.report.subject import Subject
 
@@ -124,6 +126,17 @@ class LeverOptions:
             "link_cost": self.link_cost,
         }
 
+    @contextmanager
+    def named_if_off(self) -> Iterator[None]:
+        """Add the levers that are switched off to the refusal of a target that is out of reach."""
+        off = [flag_of(name) for name in ("no_prevention", "no_treatment") if getattr(self, name)]
+        try:
+            yield
+        except InfeasibleError as error:
+            if not off:
+                raise
+            raise InfeasibleError(f"{error} Or leave out {' or '.join(off)}.") from None
+
     def _cost(self, subject: Subject, name: str) -> Any:
         nodes, people, flag = subject.nodes, subject.population, getattr(self, name)
         if people is None or name not in nodes:
@@ -178,7 +191,8 @@ def planned(
             'Give --exposure, or a column "exposure" in --nodes.'
         )
     effort = Effort(subject.work, full=report is Detail.full)
-    found, added = (chance or ChanceOptions()).assessed(subject, goal, limits, outbreak, effort)
+    with levers.named_if_off():
+        found, added = (chance or ChanceOptions()).assessed(subject, goal, limits, outbreak, effort)
     page = None
     if report is not Detail.none:
         from netquell.report.plan_page import plan_page

@@ -129,8 +129,8 @@ def _comparison(found: Assessment) -> list[Block]:
 
 
 def _curve(found: Assessment, effort: Effort) -> list[Block]:
-    plan = found.plan
-    curve = plan.cost_curve(9 if effort.allows(_QUICK_FINE_CURVE) else 4)
+    plan, modes = found.plan, len(found.subject.networks)
+    curve = plan.cost_curve(9 if effort.allows(_QUICK_FINE_CURVE / modes) else 4)
     if len(curve) < 2:
         return ["Within the limits, no other target could be priced."]
     name = {"decay_rate": "decay rate", "target_r0": "R0", "l1_gain": "L1 gain"}[curve.columns[0]]

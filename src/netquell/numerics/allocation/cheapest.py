@@ -6,6 +6,7 @@ import numpy as np
 
 from netquell.numerics.allocation.interior import solve
 from netquell.numerics.allocation.program import Program, Solution
+from netquell.numerics.allocation.sweeps import settle
 from netquell.numerics.arrays import BoolArray, FloatArray
 from netquell.numerics.perron import compare_roots, perron_root
 from netquell.numerics.positive import solve_stable
@@ -127,7 +128,8 @@ def _decaying(program: Program) -> Solution | None:
     if open_.any():
         nodes = np.flatnonzero(open_[whole.block])
         part, its_levers, its_rows = whole.fixed(x).part(nodes, whole.block[nodes])
-        found = solve(part, -high[open_].max() / (part.room.max() + part.reserve.max()))
+        headroom = -high[open_].max() / (part.room.max() + part.reserve.max())
+        found = settle(part, headroom) or solve(part, headroom)
         x[its_levers] += found.x
         y[its_rows] = found.y
         bound += found.lower_bound

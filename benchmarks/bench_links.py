@@ -36,6 +36,19 @@ def leading(matrix):
     return values[0].real, np.abs(vectors[:, 0])
 
 
+def root(matrix):
+    """Return the Perron root part by part, since ARPACK fails on what has no cycle left."""
+    matrix = sp.csr_array(matrix, copy=True)
+    matrix.eliminate_zeros()
+    part = connected_components(matrix, connection="strong")[1]
+    roots = [matrix.diagonal().max()]
+    for nodes in (np.flatnonzero(part == k) for k in np.flatnonzero(np.bincount(part) > 1)):
+        block = matrix[nodes][:, nodes]
+        small = len(nodes) <= 100
+        roots.append(abs(np.linalg.eigvals(block.toarray())).max() if small else leading(block)[0])
+    return max(roots)
+
+
 def without_links(matrix, pairs, directed):
     left = matrix.tolil()
     for source, target in pairs:
@@ -73,12 +86,12 @@ def netshield(matrix, directed, count):
 
 def rival_r0s(matrix, directed, rankings, kind, count):
     """Return R0 after the first `count` links or nodes of each ranking."""
-    unit = R0 / leading(matrix)[0]
+    unit = R0 / root(matrix)
     if kind == "links":
         left = [without_links(matrix, links[:count], directed) for links, _ in rankings]
     else:
         left = [without_nodes(matrix, nodes[:count]) for _, nodes in rankings]
-    return [unit * leading(remnant)[0] for remnant in left]
+    return [unit * root(remnant) for remnant in left]
 
 
 def quality(names=NETWORKS, counts=COUNTS):
@@ -87,17 +100,21 @@ def quality(names=NETWORKS, counts=COUNTS):
     for path in filter(None, map(data_file, names)):
         network = read(path)
         matrix, directed = network.matrix, network.directed
-        model, unit = nq.SIS.from_r0(network, r0=R0, delta=1), R0 / leading(matrix)[0]
+        model, unit = nq.SIS.from_r0(network, r0=R0, delta=1), R0 / root(matrix)
         rankings = netshield(matrix, directed, max(counts)), one_shot(matrix, directed)
         for kind, cut in (("links", model.cut_links), ("nodes", model.remove_nodes)):
             for count in counts:
                 seconds, cuts = timed(lambda cut=cut, count=count: cut(count), most=1)
-                ours = unit * leading(cuts.model.network.matrix)[0]
+                ours = unit * root(cuts.model.network.matrix)
                 rivals = rival_r0s(matrix, directed, rankings, kind, count)
                 verdict = "yes" if ours <= min(rivals) * (1 + 1e-9) else "NO"
                 shown = [f"{value:.4f}" for value in (ours, *rivals)]
-                error = abs(cuts.r0 / ours - 1)
+                error = abs(cuts.r0 - ours)
                 table.row(path.stem, f"{count} {kind}", *shown, verdict, error, seconds)
+    print(
+        "\nNetShield sees a directed network as undirected. For links graph-tiger runs it on the "
+        "line graph, which has no weights, so there the one-shot scores are the stronger rival."
+    )
 
 
 def all_links(size=3000):
@@ -128,7 +145,7 @@ def hundred_cuts(path):
     start = time.perf_counter()
     cuts = model.cut_links(100)
     seconds, matrix = time.perf_counter() - start, network.matrix
-    checked = R0 * leading(cuts.model.network.matrix)[0] / leading(matrix)[0]
+    checked = R0 * root(cuts.model.network.matrix) / root(matrix)
     [rival] = rival_r0s(matrix, True, [one_shot(matrix, True)], "links", 100)
     core = np.bincount(connected_components(matrix, connection="strong")[1]).max()
     return seconds, f"{cuts.r0:.4f}", f"{rival:.4f}", abs(cuts.r0 / checked - 1), 8e-9 * core**2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,7 @@ from netquell.progress import report_progress
 _PROMISED_GAP = 1e-5
 # Up to the last of these values of delta times the recovery delay, nothing oscillates.
 _TREATMENT_CAPS = (1.3, 1.0, 0.8, 0.6, 0.5, 1 / math.e)
-_LOWER_R0 = (0.9, 0.75, 0.6, 0.45, 0.3, 0.15)
+_MORE_PREVENTION = (0.1, 0.25, 0.4, 0.6, 0.8, 0.99)
 _WIDEN = "Lower beta_min (--beta-min), raise delta_max (--delta-max), or ease the target."
 
 
@@ -157,12 +158,7 @@ def _with_recovery_delay(model: Epidemic, goal: Goal, levers: Levers) -> Plan:
     wanted = goal.value if goal.measure == "decay_rate" else 0.0
     used, rates = float(levers.applied(model, relaxation.x)._delta.max()), []
     slowest = float(model._delta.min())
-    caps = dict.fromkeys(max(c / lag, slowest) for c in _TREATMENT_CAPS if c / lag < used)
-    tries = [(cap, goal) for cap in (math.inf, *caps)]
-    if goal.measure == "target_r0":  # Fewer infections widen the margin, too.
-        lower = (goal._replace(value=share * min(goal.value, 1)) for share in _LOWER_R0)
-        tries += [(slowest, stricter) for stricter in lower]
-    for cap, target in tries:
+    for cap, target in _retreats(model, goal, levers, used):
         planner = whole if math.isinf(cap) else Planner(model, levers.capped(model, cap))
         solution = relaxation if planner is whole else planner.solve(target)
         if solution is None:
@@ -178,6 +174,20 @@ def _with_recovery_delay(model: Epidemic, goal: Goal, levers: Levers) -> Plan:
         f"that acts late makes the infection oscillate, and the best plan tried has decay rate "
         f"{max(rates):.6g}. Shorten the delay, lower beta_min (--beta-min), or ease the target."
     )
+
+
+def _retreats(
+    model: Epidemic, goal: Goal, levers: Levers, used: float
+) -> Iterator[tuple[float, Goal]]:
+    """Yield caps on delta with targets: ever less treatment, then ever more prevention."""
+    lag, slowest = model._recovery_delay, float(model._delta.min())
+    caps = dict.fromkeys(max(c / lag, slowest) for c in _TREATMENT_CAPS if c / lag < used)
+    yield from ((cap, goal) for cap in (math.inf, *caps))
+    untreated = levers.capped(model, slowest)
+    best = measured(untreated.applied(model, untreated.limit), "target_r0")
+    top = min(measured(model, "target_r0"), goal.value if goal.measure == "target_r0" else 1, 1)
+    for share in _MORE_PREVENTION if 0 < best < top else ():
+        yield slowest, Goal("target_r0", top + share * (best - top))
 
 
 def _calm(model: Epidemic) -> bool:

@@ -302,7 +302,7 @@ def simulate_delayed(
     causes = {
         "the recovery delay": model.recovery_delay,
         "the noise": noise,
-        "the linearisation": linear,
+        "the linearisation": linear and states.max() > 1,
     }
     notes = _range_notes(states, marks, [cause for cause, present in causes.items() if present])
     return Trajectory(times=marks, states=table, method=delay_integrator.METHOD, notes=notes)

@@ -15,9 +15,10 @@ from netquell.errors import InputError
 from netquell.networks.network import Network, as_network
 from netquell.networks.values import PerNode, number, output_times, per_node
 from netquell.numerics.perron import dominant
-from netquell.results import DelayMargin, Noise, Stability, Trajectory, result
+from netquell.results import Noise, Stability, Trajectory, result
 
 if TYPE_CHECKING:
+    from netquell.epidemic.delays import DelayNoiseCurve, EpidemicMargin, StabilityChart
     from netquell.epidemic.links import Cuts
     from netquell.epidemic.many_links import SpreadFix
     from netquell.epidemic.sampling import Ensemble
@@ -220,7 +221,7 @@ class SIS(Epidemic):
 
         return sample(self, times, initial, np.ones(1), runs, seed, executor)
 
-    def delay_margin(self, recovery: float = 1.0, travel: float = 0.0) -> DelayMargin:
+    def delay_margin(self, recovery: float = 1.0, travel: float = 0.0) -> EpidemicMargin:
         """Return the smallest delay that destabilises; the two lags are it times these factors."""
         from netquell.epidemic.delays import delay_margin
 
@@ -234,7 +235,7 @@ class SIS(Epidemic):
 
     def stability_chart(
         self, recovery_delays: ArrayLike | None = None, travel_delays: ArrayLike | None = None
-    ) -> Any:
+    ) -> StabilityChart:
         """Return which pairs of the two delays are stable."""
         from netquell.epidemic.delays import stability_chart
 
@@ -242,7 +243,7 @@ class SIS(Epidemic):
 
     def noise_curve(
         self, delays: ArrayLike | None = None, *, recovery: float = 1.0, travel: float = 0.0
-    ) -> Any:
+    ) -> DelayNoiseCurve:
         """Return the noise against a delay; the two lags are it times these factors."""
         from netquell.epidemic.delays import noise_curve
 

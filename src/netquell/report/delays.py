@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 TITLE = "How much delay it can take"
 #: `Subject.work`, then `delays.dense_sizes`, then `delays.general_size`.
-_QUICK_WORK, _QUICK_DENSE, _QUICK_SEARCH, _QUICK_CHART = 3_000_000, 4000, 1000, 400
+_QUICK_WORK, _QUICK_DENSE, _QUICK_SEARCH, _QUICK_CHART = 2_000_000, 4000, 1000, 400
 _RATIOS = {"Recovery alone": (1, 0), "Travel alone": (0, 1), "Both, equal": (1, 1)}
 _OWN = "Both, in the present ratio"
 
@@ -59,7 +59,7 @@ def _blocks(subject: Subject, model: SIS, effort: Effort) -> list[Block]:
     if all(lags) and lags[0] != lags[1]:
         ratios[_OWN] = 1, lags[1] / lags[0]
     found = {
-        name: effort.attempt("Delay margins", math.inf, partial(delays.delay_margin, model, *ratio))
+        name: effort.attempt("Delay margins", math.inf, partial(model.delay_margin, *ratio))
         for name, ratio in ratios.items()
     }
     margins = {name: margin for name, margin in found.items() if not isinstance(margin, str)}

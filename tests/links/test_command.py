@@ -149,3 +149,12 @@ def test_figures_show_the_results():
         assert [bar.get_width() for bar in bars] == table["change"].tolist()
     with pytest.raises(nq.InputError, match="no figure"):
         nq.plot(pd.DataFrame({"a": [1]}), new_axes())
+
+
+def test_default_cuts_that_fall_short_name_the_next_step(folder):
+    pairs = nx.complete_graph(9).edges
+    (folder / "all.csv").write_text("source,target\n" + "".join(f"n{a},n{b}\n" for a, b in pairs))
+    flags = "all.csv", "--r0", 3, "--delta", 1, "--undirected"
+    assert "add --target-r0" in run(*flags).stdout
+    assert "add --target-r0" not in run(*flags, "--count", 2).stdout
+    assert answer(*flags, "--target-r0", 0.9)["cuts"]["r0"] <= 0.9

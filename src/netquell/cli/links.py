@@ -176,6 +176,8 @@ def _epidemic(
             spread=found.spread and found.spread.changes,
         )
     blocks = report.summary(found, saved=out is not None)
+    if cuts and cuts.r0 > 1 and count is None and target is None:
+        blocks.append("For cuts that stop the outbreak, add --target-r0 0.9.")
     return Answer(verdict=report.verdict(found), blocks=blocks, data=data, written=written)
 
 

@@ -122,8 +122,13 @@ def summary(found: Findings) -> list[Block]:
     """Return what the terminal shows under the verdict."""
     blocks = [*overview(found), Bullets(cautions(found))]
     if found.last.noise is not None:
-        blocks.append(Table(node_table(found), "The nodes that stray most", most=5))
+        blocks.append(Table(headed(node_table(found)), "The nodes that stray most", most=5))
     return blocks
+
+
+def headed(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with headings for people."""
+    return table.rename(columns=lambda name: name.replace("_", " ").capitalize())
 
 
 def node_table(found: Findings) -> pd.DataFrame:

@@ -10,7 +10,15 @@ from netquell.consensus.study import Study
 from netquell.errors import ConvergenceError, listing
 from netquell.report import style
 from netquell.report.blocks import Block, Chart, Table
-from netquell.report.consensus import Findings, cautions, facts, node_table, overview, verdict
+from netquell.report.consensus import (
+    Findings,
+    cautions,
+    facts,
+    headed,
+    node_table,
+    overview,
+    verdict,
+)
 from netquell.report.figures.consensus import draw_curve, draw_eigenvalues
 from netquell.report.page import KeyFigure, Page, Section
 from netquell.report.text import count, number
@@ -36,11 +44,13 @@ def page(found: Findings, assumptions: Sequence[str], seed: int) -> str:
     sections.append(Section("Trajectories", _trajectory_charts(found, seed)))
     if found.last.noise is not None:
         caption = "Each node's variance, and its share in the agreed value"
-        sections.append(Section("Nodes", [Table(node_table(found), caption, rest="variances.csv")]))
+        nodes = Table(headed(node_table(found)), caption, rest="variances.csv")
+        sections.append(Section("Nodes", [nodes]))
     if found.tuning is not None:
         links = found.tuning.links.astype({"source": str, "target": str})
         links = links.sort_values("after", ascending=False, kind="stable")
-        sections.append(Section("Weights", [Table(links, "Heaviest first", rest="weights.csv")]))
+        weights = Table(headed(links), "Heaviest first", rest="weights.csv")
+        sections.append(Section("Weights", [weights]))
     return Page(
         title=f"Consensus on {found.name}",
         verdict=verdict(found),
@@ -70,7 +80,7 @@ def _key_figures(found: Findings) -> list[KeyFigure]:
 def _groups(study: Study) -> Table:
     groups = sorted(study.model.groups, key=len, reverse=True)
     rows = [(len(group), listing(group, most=12)) for group in groups]
-    return Table(pd.DataFrame(rows, columns=["size", "nodes"]), rest="result.json")
+    return Table(pd.DataFrame(rows, columns=["Size", "Nodes"]), rest="result.json")
 
 
 def _color(name: str) -> str:

@@ -135,7 +135,7 @@ def test_the_page_explains_a_gain_and_marks_limited_links(ask):
     flags = "--exposure 0.01 --l1-gain 1 --link-min 0.2 --link-cost 0.01"
     assert ask(f"plan star.csv --r0 1.5 --delta 0.1 {flags}")["restricted_links"] == 8
     page = Path("netquell-out/report.html").read_text()
-    for words in ("L1 gain with the plan", "exposure alone sustains", "are the limited links"):
+    for words in ("Without the plan, infinite", "exposure alone sustains", "are the limited links"):
         assert words in page
 
 

@@ -209,7 +209,7 @@ def planned(
         page,
     )
     return Answer(
-        verdict=planning.verdict(found),
+        verdict=added.verdict(),
         blocks=added.summary(planning.summary(found)),
         data=data,
         written=write_files(out, dict(zip(FILES, contents, strict=True))),

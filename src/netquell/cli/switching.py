@@ -81,7 +81,8 @@ class SwitchOptions:
         Path | None, _contacts("Instead, rows of a time and the mode that starts then.", "FILE")
     ] = None
     time_unit: Annotated[
-        str | None, _contacts("Rates are per second, minute, hour, day (default) or week.", "UNIT")
+        str | None,
+        _option("Rates are per second, minute, hour, day or week.", "UNIT", None, "Disease"),
     ] = None
     window: Annotated[
         float | None, _contacts("Seconds over which contacts are pooled (default 300).", "NUMBER")

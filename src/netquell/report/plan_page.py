@@ -85,8 +85,8 @@ def _key_figures(found: Assessment) -> list[KeyFigure]:
         figures[2] = KeyFigure("Links limited", len(found.links), beside_them)
     if plan.l1_gain is not None:
         was = "infinite" if found.gain_before is None else number(found.gain_before, 3)
-        note = f"Without it, {was}. It measures the harm of infection from outside."
-        figures[1] = KeyFigure("L1 gain with the plan", number(plan.l1_gain, 3), note)
+        note = f"Without the plan, {was}. It measures the harm of infection from outside."
+        figures[1] = KeyFigure("L1 gain", number(plan.l1_gain, 3), note)
     if uniform and plan.cost:
         saved = percent(max(round(1 - plan.cost / uniform, 5), 0), 2)
         note = f"Against uniform spending, which costs {number(uniform)}."
@@ -140,6 +140,8 @@ def _curve(found: Assessment, effort: Effort) -> list[Block]:
     caption = "Each dot is the cheapest plan for its target; the lines only join them."
     if ax.get_yscale() != "linear":
         caption += " The cost scale is logarithmic, except near 0."
+    if ax.get_xscale() != "linear":
+        caption += " The scale of targets is logarithmic."
     return [said, Chart(ax, caption, f"Cost against the target {name}. {said}")]
 
 

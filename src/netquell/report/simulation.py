@@ -14,6 +14,7 @@ from netquell.numerics.arrays import FloatArray
 from netquell.report.blocks import Block, Chart, Facts, Table
 from netquell.report.outbreak import draw_courses, starting_point
 from netquell.report.subject import Subject
+from netquell.report.text import number
 from netquell.results import Trajectory
 
 if TYPE_CHECKING:
@@ -102,7 +103,10 @@ def page(found: Simulation, warned: Sequence[str]) -> Page:
     subject, run = found.subject, found.run
     total = draw_courses(style.new_axes(), subject, run.times, {"": found.share})
     start = f"The outbreak starts {starting_point(subject, run.states.iloc[0].to_numpy())}."
-    each = Chart(plot(run, style.new_axes()), f"The share infected at each {subject.noun}.")
+    ax = plot(run, style.new_axes())
+    ax.set(xlabel=total.get_xlabel(), ylabel="Share infected")
+    ax.yaxis.set_major_formatter(lambda value, _: f"{number(100 * value)}%")
+    each = Chart(ax, f"The share infected at each {subject.noun}.")
     return Page(
         title=f"A simulated outbreak on {subject.name}",
         verdict=verdict(found),

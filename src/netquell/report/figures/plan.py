@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, SymmetricalLogLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, SymmetricalLogLocator
 
 from netquell.epidemic.base import ExposureGain
 from netquell.epidemic.baselines import Baselines
@@ -68,7 +68,7 @@ def draw_cost_curve(ax: Axes, curve: pd.DataFrame, target: float, cost: float) -
     """Draw `Plan.cost_curve`, with stricter targets to the right, and mark one plan."""
     measure = curve.columns[0]
     targets, costs = curve[measure].to_numpy(), curve["cost"].to_numpy()
-    ax.plot(targets, costs, color=style.MUTED, marker="o", ms=4, lw=1.5)
+    ax.plot(targets, costs, color=style.MUTED, marker="o", ms=4, lw=1.5, clip_on=False)
     ax.plot([target], [cost], "o", color=style.AFTER, ms=11, mec="white", label="This plan")
     if (
         measure != "l1_gain"
@@ -84,6 +84,11 @@ def draw_cost_curve(ax: Axes, curve: pd.DataFrame, target: float, cost: float) -
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     ax.xaxis.set_major_locator(MaxNLocator(6))
+    if measure == "l1_gain" and targets.max() > 10 * targets.min() > 0:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+        ax.minorticks_off()
     return style.finish(ax, xlabel=f"{_MEASURES[measure]} (stricter to the right)", ylabel="Cost")
 
 

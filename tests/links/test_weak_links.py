@@ -223,3 +223,17 @@ def test_a_pole_outside_is_named(matrix, region, text):
 def test_bad_input(call):
     with pytest.raises(nq.InputError):
         call()
+
+
+@pytest.mark.parametrize(
+    ("region", "words"),
+    [
+        (None, "the left half-plane"),
+        (nq.HalfPlane(-2), "the half-plane left of -2"),
+        (nq.Disc(2, center=-1), "the disc of radius 2 around -1"),
+        (nq.Cone(0.5), "the cone of damping ratios above 0.5"),
+    ],
+)
+def test_an_error_gives_the_region_in_words(region, words):
+    with pytest.raises(nq.UnstableError, match=f"at 3, which is outside {words} already"):
+        nq.weak_links([[3]], region)

@@ -194,20 +194,17 @@ def _protected(cutting: CutOptions, labels: pd.Index, reading: ReadOptions) -> l
     return protected + [(label, label) for label in labels if cutting.protect_own]
 
 
-def _region(linear: SystemOptions) -> tuple[Region, str]:
+def _region(linear: SystemOptions) -> Region:
     from netquell.linear.regions import Cone, Disc, HalfPlane
     from netquell.networks.values import number
 
     if sum(value is not None for value in (linear.decay_rate, linear.disc, linear.damping)) > 1:
         raise InputError("--decay-rate, --disc and --damping each set the region. Give only one.")
     if linear.disc is not None:
-        radius = number(linear.disc, "--disc", "positive")
-        return Disc(radius), f"the disc of radius {radius:g}"
+        return Disc(number(linear.disc, "--disc", "positive"))
     if linear.damping is not None:
-        return Cone(linear.damping), f"the cone of damping ratios above {linear.damping:g}"
-    if rate := number(linear.decay_rate or 0, "--decay-rate"):
-        return HalfPlane(-rate), f"the half-plane left of {-rate:g}"
-    return HalfPlane(), "the left half-plane"
+        return Cone(linear.damping)
+    return HalfPlane(0 - number(linear.decay_rate or 0, "--decay-rate"))
 
 
 def _system(
@@ -218,7 +215,8 @@ def _system(
     from netquell.report import weak_links as report
     from netquell.report.links import spread_document
 
-    region, in_words = _region(linear)
+    region = _region(linear)
+    in_words = str(region)
     if spread and linear.complex:
         assume("--spread finds a real change; --complex applies to the single links only.")
     matrix = reading.matrix(file)

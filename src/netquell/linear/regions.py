@@ -63,6 +63,9 @@ class HalfPlane(Region):
     def __post_init__(self) -> None:
         object.__setattr__(self, "bound", number(self.bound, "bound"))
 
+    def __str__(self) -> str:
+        return f"the half-plane left of {self.bound:g}" if self.bound else "the left half-plane"
+
     def _depth(self, poles: ComplexArray) -> FloatArray:
         return self.bound - poles.real
 
@@ -103,6 +106,11 @@ class Disc(Region):
                 "it cannot hold the poles of a real matrix. Enlarge it or move its center."
             )
 
+    def __str__(self) -> str:
+        middle = complex(self.center)
+        around = f" around {middle if middle.imag else middle.real:g}" if middle else ""
+        return f"the disc of radius {self.radius:g}{around}"
+
     def _depth(self, poles: ComplexArray) -> FloatArray:
         return np.asarray(self.radius - np.abs(poles - self.center), dtype=float)
 
@@ -137,6 +145,9 @@ class Cone(Region):
         object.__setattr__(self, "damping", number(self.damping, "damping"))
         if not 0 <= self.damping < 1:
             raise InputError(f"damping is {self.damping:g}. Give a ratio from 0 to below 1.")
+
+    def __str__(self) -> str:
+        return f"the cone of damping ratios above {self.damping:g}"
 
     def _edge(self) -> complex:
         return complex(-self.damping, math.sqrt(1 - self.damping**2))

@@ -106,7 +106,8 @@ def check_executor(executor: object) -> None:
     counted = isinstance(executor, Integral) and not isinstance(executor, bool)
     if counted and executor >= 1:  # type: ignore[operator]
         return
-    if not (executor in (None, HERE) or isinstance(executor, Executor) or _is_client(executor)):
+    own = executor is None or executor is HERE
+    if not (own or isinstance(executor, Executor) or _is_client(executor)):
         raise InputError(
             f"executor is {executor!r}. Give a number of local processes (1 or more), a Dask "
             "Client, or None to use every core."

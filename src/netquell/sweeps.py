@@ -148,7 +148,7 @@ class Job:
         found = dict(journal.finished) if journal else {}
         points = range(math.prod(self.shape))
         left = [point for point in points if point not in found]
-        stage = f"Sweeping {len(left):,} of {len(points):,} points"
+        stage = f"Sweeping {len(left):,} {'more ' * bool(found)}points"
         with closing(run_tasks(_point, self, left, executor=executor, stage=stage)) as results:
             for place, result in results:
                 crashed = isinstance(result, Crash)

@@ -6,7 +6,8 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -77,13 +78,25 @@ def _thread_pools() -> Any:
 
 
 @contextmanager
+def _process_limited() -> Iterator[None]:
+    """Limit OpenBLAS from a thread of its own: only the thread that set a limit may lift it."""
+    with ThreadPoolExecutor(1) as keeper:
+        limit = keeper.submit(_thread_pools().limit, limits=1).result()
+        try:
+            yield
+        finally:
+            keeper.submit(limit.restore_original_limits).result()
+
+
+@contextmanager
 def _task_settings() -> Iterator[Warned]:
     """Limit BLAS and collect warnings. Both are global, so the last task to end restores them."""
     thread = threading.get_ident()
+    limited = all(os.environ.get(name) == value for name, value in ENVIRONMENT.items())
     with _Worker.lock:
         if not _Worker.warned:
-            if any(os.environ.get(name) != value for name, value in ENVIRONMENT.items()):
-                _Worker.settings.enter_context(_thread_pools().limit(limits=1))
+            if not limited:
+                _Worker.settings.enter_context(_process_limited())
             _Worker.settings.enter_context(warnings.catch_warnings())
             for category in (UserWarning, RuntimeWarning):
                 warnings.simplefilter("always", category)
@@ -99,7 +112,9 @@ def _task_settings() -> Iterator[Warned]:
         outer = _Worker.warned.get(thread)
         warned = _Worker.warned[thread] = []
     try:
-        yield warned
+        # MKL and OpenMP keep a limit for each thread.
+        with nullcontext() if limited else _thread_pools().limit(limits=1):
+            yield warned
     finally:
         with _Worker.lock:
             del _Worker.warned[thread]

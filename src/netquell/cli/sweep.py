@@ -112,7 +112,7 @@ def sweep(
     )
     data, warned = telling.document(found), assumptions()
     contents = (
-        csv_text(table),
+        csv_text(table.replace({"message": {"": None}})),
         json_text({**data, "warnings": warned}),
         None if report is Detail.none else telling.page(found, warned).html(),
     )
@@ -174,6 +174,10 @@ def _refuse_idle(subject: Subject, grid: Grid, measure: Measure) -> None:
             raise InputError(f"{varied} applies to one fixed network. Leave it out here.")
         if name in DELAYS and measure is Measure.delay_margin:
             raise InputError(f"{varied} does not move the delay margin. Drop --measure.")
+        if name == "exposure" and measure not in (Measure.endemic, Measure.l1_gain, Measure.plan):
+            raise InputError(
+                f"{varied} does not change the {measure}. Add --measure endemic or l1-gain."
+            )
         if name == "switch_scale" and not subject.switches:
             raise InputError(f"{varied} applies to layers or a contact list. Leave it out here.")
     if subject.switches and measure in (Measure.endemic, Measure.delay_margin, Measure.noise):

@@ -22,9 +22,10 @@ import pandas as pd
 import scipy.sparse as sp
 
 from netquell.errors import InputError
+from netquell.networks.network import Network, by_source
 
-_CACHES = {"_known", "_last_driven", "__networkx_cache__", "_abc_impl", "__slotnames__"}
-_BOOKKEEPING = {"__doc__", "__module__", "__firstlineno__", "__dict__", "__weakref__"}
+_CACHES = {"_known", "_last_driven", "__networkx_cache__"}
+_BOOKKEEPING = {"__doc__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 _PATH_LIKE = re.compile(r"[^\n\0]{0,1000}[./\\][^\n\0]{1,255}")
 
 
@@ -79,6 +80,8 @@ class Fingerprints:
             rows = sp.csr_array(value, copy=True)
             rows.sum_duplicates()
             yield from (rows.shape, rows.indptr.astype(int), rows.indices.astype(int), rows.data)
+        elif isinstance(value, Network):
+            yield from (by_source(value), value.labels, value.directed)
         elif isinstance(value, pd.DataFrame):
             yield from (value.index, value.columns, *(c.to_numpy() for _, c in value.items()))
         elif isinstance(value, pd.Series | pd.Index):
@@ -100,13 +103,13 @@ class Fingerprints:
         elif isinstance(value, type):
             yield value.__qualname__
             if _is_users(value.__module__):
-                yield from (value.__bases__, _without(vars(value), _BOOKKEEPING | _CACHES))
+                yield from (value.__bases__, _without(vars(value), _BOOKKEEPING))
         elif isinstance(value, property):
             yield value.fget
         elif isinstance(value, cached_property):
             yield value.func
-        elif callable(value) and hasattr(value, "__wrapped__"):  # Numba's and functools' wrappers.
-            yield value.__wrapped__
+        elif not _is_users(type(value).__module__) and hasattr(value, "__wrapped__"):
+            yield value.__wrapped__  # Compiled and cached functions, and class methods.
         else:
             yield from _object_parts(value)
 
@@ -137,12 +140,12 @@ def _object_parts(value: Any) -> Iterator[Any]:
         yield getattr(value, "__name__", None)
         return
     if isinstance(recipe, str):
-        yield recipe
+        yield from (getattr(value, "__module__", None), recipe)
         return
     _, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
     if isinstance(state, dict):
         lazy = {n for n in state if isinstance(getattr(type(value), str(n), None), cached_property)}
-        state = _without(state, _CACHES | lazy)
+        state = _without(state, lazy if _is_users(type(value).__module__) else _CACHES | lazy)
     yield from (arguments, state, list(items or ()), list(pairs or ()))
 
 

@@ -150,7 +150,7 @@ def page(found: Survey, warned: Sequence[str]) -> Page:
     for name in found.drawn[:1]:
         for label, row in (("Lowest", table[name].idxmin()), ("Highest", table[name].idxmax())):
             where = _place(table.loc[row, parameters_of(table)])
-            figures.append(KeyFigure(f"{label} {name}", table[name][row], f"at {where}"))
+            figures.append(KeyFigure(label, table[name][row], f"{name} at {where}"))
     if len(table) > statuses.get("ok", 0):
         missing = ", ".join(f"{n:,} {status}" for status, n in statuses.items() if status != "ok")
         figures.append(KeyFigure("Without a value", len(table) - statuses.get("ok", 0), missing))

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, TwoSlopeNorm
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from netquell.errors import InputError, listing
 from netquell.numerics.arrays import FloatArray
@@ -21,7 +21,8 @@ from netquell.sweeps import parameters_of, results_of
 #: The value of a result above which an outbreak grows.
 THRESHOLDS = {"growth_rate": 0.0, "growth_rate_after": 0.0, "r0": 1.0, "r0_after": 1.0}
 
-_SIDES = LinearSegmentedColormap.from_list("sides", [style.AFTER, "#f7f7f7", style.BEFORE])
+# The jump in the middle shows on which side of the threshold even the nearest cell lies.
+_BELOW, _ABOVE = [style.AFTER, "#dcecf4"], ["#fbe4d5", style.BEFORE]
 _HATCHES = {"infeasible": "///", "unstable": "\\\\\\", "infinite": "...", "no value": ""}
 _MOST_TICKS, _MOST_WRITTEN = 9, 8
 
@@ -135,7 +136,12 @@ def _heat_map(view: SweepView, values: FloatArray, gaps: Any, ax: Axes) -> None:
     image = ax.imshow(cells, colors, norm, aspect="auto", origin="lower", interpolation="nearest")
     if np.isfinite(covered).any():
         bar = ax.figure.colorbar(image, ax=ax)
-        bar.ax.set_yscale("linear")
+        if isinstance(norm, TwoSlopeNorm):  # Each side has its own scale, and needs its own ticks.
+            ends = np.array([norm.vmin, norm.vcenter, norm.vmax], float)
+            sides = [MaxNLocator(4).tick_values(*side) for side in (ends[:2], ends[1:])]
+            ticks = np.r_[sides[0][sides[0] < ends[1]], sides[1][sides[1] > ends[1]]]
+            apart = (ends[0] <= ticks) & (ticks <= ends[2]) & (abs(norm(ticks) - 0.5) > 0.06)
+            bar.set_ticks([norm.vcenter, *ticks[apart]])
         bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda v, _: number(v, 6)))
         bar.set_label(style.plain(view.result), color=style.INK, fontsize=10.5)
         bar.ax.tick_params(color=style.FAINT, labelcolor=style.MUTED)
@@ -174,9 +180,10 @@ def _colors(known: FloatArray, threshold: float | None) -> tuple[Any, Normalize]
     if threshold is None:
         return style.SHADES, Normalize(low, high)
     if low < threshold < high:
-        return _SIDES, TwoSlopeNorm(threshold, low, high)
+        stops = list(zip((0, 0.5, 0.5, 1), _BELOW + _ABOVE, strict=True))
+        return LinearSegmentedColormap.from_list("sides", stops), TwoSlopeNorm(threshold, low, high)
     reach = max(high - threshold, threshold - low)
-    half = _SIDES(np.linspace(0.5, 1, 9) if low >= threshold else np.linspace(0, 0.5, 9))
+    half = _ABOVE if low >= threshold else _BELOW
     ends = (threshold, threshold + reach) if low >= threshold else (threshold - reach, threshold)
     return LinearSegmentedColormap.from_list("side", half), Normalize(*ends)
 

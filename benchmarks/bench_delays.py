@@ -28,9 +28,7 @@ def pymor_noise(model, **options):
     lagged = Operator(-np.diag(model.delta)), Operator(infection(model).toarray())
     delays = model.recovery_delay, model.travel_delay
     system = LinearDelayModel(Operator(0 * eye), lagged, delays, Operator(eye), Operator(eye))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It reaches its limit of subdivisions.
-        return system.transfer_function.h2_norm(**options) ** 2
+    return system.transfer_function.h2_norm(**options) ** 2
 
 
 def reference_noise(model):
@@ -48,10 +46,9 @@ def noise(network):
     )
     model = nq.SIS.from_r0(network, 0.9, DELTA, recovery_delay=RECOVERY, travel_delay=2.8)
     exact = reference_noise(model)
-    peer, value = timed(lambda: pymor_noise(model), most=1)
-    table.row("pyMOR, default quadrature", peer, abs(value / exact - 1), 1)
-    loose, value = timed(lambda: pymor_noise(model, epsrel=1e-3), most=1)
-    table.row("pyMOR, epsrel=1e-3", loose, abs(value / exact - 1), peer / loose)
+    # A loose tolerance favours the peer: its default takes several times as many solves.
+    peer, value = timed(lambda: pymor_noise(model, epsrel=1e-3), most=1)
+    table.row("pyMOR, epsrel=1e-3", peer, abs(value / exact - 1), 1)
     model.noise()
     seconds, found = timed(lambda: model.replace().noise())
     table.row(
@@ -158,7 +155,7 @@ def scale():
 
     columns = "Nodes", "Recovery delay", "Seconds", "Growth rate", "Route"
     table = Table("Growth rate, directed, rates per node, travel delay 3", *columns)
-    for size, lag in [(5000, 2.0), (100_000, 2.0), (500, 7.0), (5000, 7.0)]:
+    for size, lag in [(5000, 2.0), (100_000, 2.0), (500, 7.0), (2000, 7.0)]:
         delta = np.random.default_rng(1).uniform(0.1, 0.2, size)
         model = nq.SIS.from_r0(scale_free(size), 0.9, delta, recovery_delay=lag, travel_delay=3)
         seconds, found = timed(model.stability, most=1)

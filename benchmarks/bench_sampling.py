@@ -34,7 +34,7 @@ def ours(model, runs, seed):
 
 def theirs(graph, beta, weighted, runs, seed):
     random, spent, events, ends = np.random.default_rng(seed), 0.0, 0, []
-    options = {"tmax": END, "transmission_weight": "weight" if weighted else None}
+    options = {"tmax": END, "rng": random, "transmission_weight": "weight" if weighted else None}
     for _ in range(runs):
         first = np.flatnonzero(random.random(len(graph)) < START).tolist()
         start = time.process_time()

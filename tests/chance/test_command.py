@@ -69,7 +69,12 @@ def test_the_report_shows_both(run, layers):
     assert "Price of safety" in done.stdout
     assert "Died out with the plan" in done.stdout
     page = Path("netquell-out/report.html").read_text()
-    for text in ("The plan against chance", "The price of safety", "worst case", "90% of the runs"):
+    for text in (
+        "The plan against chance",
+        "The price of safety",
+        "In the worst case",
+        "90% of the runs",
+    ):
         assert text in page
 
 

@@ -98,7 +98,7 @@ class ChanceOptions:
                 start = _first_cases(subject, outbreak)
                 tried = trials(found, start, self.verify, self.seed or 0, executor)
                 found = replace(found, notes=(*found.notes, *tried.cautions()))
-        return found, Additions(subject, safety, tried)
+        return found, Additions(found, safety, tried)
 
     @contextmanager
     def _executor(self, subject: Subject) -> Iterator[object]:

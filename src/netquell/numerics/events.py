@@ -117,7 +117,7 @@ class _Run(NamedTuple):
     """How far a run is: its time, infected nodes, outputs written, events and random counter."""
 
     now: float
-    count: int
+    cases: int
     written: int
     events: int
     counter: Any
@@ -292,13 +292,13 @@ def run_events(
             count += infected[node]
         run, row = _Run(0.0, count, 0, 0, counter), counts[index]
         for stay in range(len(modes)):
-            if not run.count and not exposed:
+            if not run.cases and not exposed:
                 break
             end = switches[stay + 1] if stay + 1 < len(modes) else times[-1]
             run = _thinned(model, modes[stay], end, run, infected, times, row, most)
             if run.now < end:
                 run = _direct(model, modes[stay], end, run, infected, times, row, most)
-        row[run.written :] = run.count
+        row[run.written :] = run.cases
         events[index] = run.events
         if run.events >= most:
             break

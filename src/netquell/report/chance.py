@@ -16,7 +16,7 @@ from netquell.numerics.arrays import FloatArray
 from netquell.report.blocks import Block, Chart, Facts, Table
 from netquell.report.optional import Effort
 from netquell.report.outbreak import horizon, quick_to_simulate
-from netquell.report.planning import Assessment
+from netquell.report.planning import Assessment, verdict
 from netquell.report.subject import Subject
 from netquell.report.text import beside, count, number, percent
 
@@ -171,6 +171,8 @@ class Trials:
             "Random runs": f"{len(after.prevalence):,} each, over "
             f"{self.found.subject.span(after.times[-1])}, {self._starting()}"
         }
+        if any(ONE_INDIVIDUAL in note for note in self.cautions()):
+            facts["Caution"] = "these runs take each population for one individual"
         for name, runs in self.runs.items():
             low, high = map(percent, runs.die_out_interval().iloc[-1])
             facts[f"Died out {name.lower()}"] = (
@@ -240,13 +242,19 @@ def trials(found: Assessment, start: FloatArray, runs: int, seed: int, executor:
 class Additions:
     """The two together. Either may be absent."""
 
-    subject: Subject
+    found: Assessment
     safety: Safety | None
     trials: Trials | None
+
+    def verdict(self) -> str:
+        """Return the plan's verdict, which says so if it is that of the worst case."""
+        said = verdict(self.found)
+        return f"In the worst case, {said[0].lower()}{said[1:]}" if self.safety else said
 
     def data(self) -> dict[str, Any]:
         """Return the keys of the JSON document."""
         return {
+            "verdict": self.verdict(),
             "uncertainty": self.safety and self.safety.data(),
             "verification": self.trials and self.trials.data(),
         }
@@ -275,9 +283,9 @@ class Additions:
         if self.trials:
             sections.append(Section("The plan against chance", self.trials.blocks(effort)))
         if self.safety:
-            sections.append(Section("The price of safety", self.safety.blocks(self.subject)))
+            sections.append(Section("The price of safety", self.safety.blocks(self.found.subject)))
             note = f"On top of {number(self.safety.plan.nominal.cost)} for the stated rates alone."
             price = KeyFigure("Price of safety", self.safety.plan.price_of_safety, note)
             figures = [figures[0], price, *figures[1:3]]
         body = [*page.sections[:1], *sections, *page.sections[1:]]
-        return replace(page, sections=body, key_figures=figures)
+        return replace(page, verdict=self.verdict(), sections=body, key_figures=figures)

@@ -5,6 +5,7 @@ import scipy.linalg as la
 from scipy.integrate import quad
 
 import netquell as nq
+from netquell.numerics.consensus import analysis
 from tests.consensus.oracles import (
     collocated_variances,
     de_bruijn,
@@ -96,6 +97,20 @@ def test_routes_agree_across_several_blocks():
     fast = model.noise("eigenvectors").by_node
     for method in ("schur", "gmres"):
         assert np.allclose(model.noise(method).by_node, fast, rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("size", "most", "route"),
+    [(60, 5000, "schur"), (200, 5000, "eigenvectors"), (60, 50, "eigenvectors")],
+)
+def test_a_large_network_keeps_an_answer_that_is_nearly_good(monkeypatch, size, most, route):
+    model = at_fraction(random_digraph(size, 0.1, 0), 0.9)
+    expected = model.noise("schur").by_node.to_numpy()
+    monkeypatch.setattr(analysis, "GOOD", model.noise("eigenvectors").residual / 1.5)
+    monkeypatch.setattr(analysis, "MOST_FOR_SERIES", most)
+    found = model.noise()
+    assert found.method == route
+    assert found.by_node.to_numpy() == pytest.approx(expected, rel=1e-10)
 
 
 def test_a_route_that_does_not_suit_is_refused():

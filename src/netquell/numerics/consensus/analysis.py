@@ -26,6 +26,9 @@ from netquell.progress import report_progress
 # A fast route is kept if its error is at most GOOD. No answer is given with an error above USABLE.
 GOOD = 1e-9
 USABLE = 1e-5
+# The residual is a Frobenius norm over n squared entries, so past this size rounding alone lifts it
+# towards GOOD, while the variances, which average those entries, keep their digits.
+_SMALL = 100
 # The Schur and GMRES routes hold dozens of full matrices.
 MOST_FOR_SERIES = 5000
 
@@ -168,11 +171,13 @@ class Analysis:
 
     def best(self, delay: float) -> tuple[str, Solution]:
         """Return the first route whose answer is good, or else the best usable one."""
-        tried = []
+        tried, size = [], self.graph.size
+        # Where the Schur route would be refused, a usable answer is the best there is.
+        good = USABLE if size > MOST_FOR_SERIES else GOOD * max(1, size / _SMALL)
         for name, route in self._candidates():
             tried.append((name, self._attempt(route, delay)))
             # The closed form's error is the problem's own sensitivity, which no route escapes.
-            if tried[-1][1].residual <= (100 * GOOD if name == "closed form" else GOOD):
+            if tried[-1][1].residual <= max(good, 100 * GOOD * (name == "closed form")):
                 break
         name, solution = min(reversed(tried), key=lambda pair: pair[1].residual)
         if not np.isfinite(solution.total) and abs(self.spectrum.values).min() > TRUSTED:

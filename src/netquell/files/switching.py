@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from netquell.errors import listing
+from netquell.errors import assume, listing
 from netquell.files.numbers import numbers
 from netquell.files.opening import read_table
 from netquell.files.options import begin
@@ -33,7 +33,11 @@ def read_generator(path: Source, modes: Mapping[str, str]) -> Any:
     rates = numbers(table, list(range(left, table.width)), "the rate", signed=True)
     if (labels := down or across) is None:
         return rates
-    axes = [[modes.get(label, label) for label in axis or labels] for axis in (down, across)]
+    spellings = {**{label.casefold(): mode for label, mode in modes.items()}, **modes}
+    axes = [
+        [spellings.get(label) or spellings.get(label.casefold(), label) for label in axis or labels]
+        for axis in (down, across)
+    ]
     for axis in axes:
         if set(axis) != set(modes.values()):
             raise table.error(
@@ -51,13 +55,26 @@ def read_labels(path: Source, date_format: str | None) -> dict[float, str]:
         raise table.error(
             f"there are {table.width} columns. Give two: a time, and the mode that starts then."
         )
-    if not any(map(str.isdigit, table.row(0)[0])):
+    # The times are in the first column, unless only the second has digits throughout.
+    timed = [all(map(_has_digit, list(column.texts)[1:])) for column in table.columns]
+    when = int(timed == [False, True])
+    if not _has_digit(table.row(0)[when]):
         table = table.with_header()
-    starts, names = pd.Index(seconds(table, [0], date_format)), table.columns[1]
+    starts, names = pd.Index(seconds(table, [when], date_format)), table.columns[1 - when]
     if starts.has_duplicates:
         row = int(starts.duplicated().argmax())
         raise table.error("this time is listed twice. Keep one of its modes.", row)
     if (empty := names.equals("")).any():
         raise table.error("this time has no mode. Name one.", int(empty.argmax()))
     table.reading.notes.announce()
+    distinct = pd.Index(names.texts).unique()
+    if (alike := distinct.str.casefold().duplicated(keep=False)).any():
+        assume(
+            f"The modes {listing(distinct[alike])} differ only in capitals, and were kept apart. "
+            "If they are one mode, spell them alike."
+        )
     return dict(zip(starts, names.texts, strict=True))
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))

@@ -81,7 +81,7 @@ def _key_figures(found: Assessment) -> list[KeyFigure]:
         ),
     ]
     if len(found.links):
-        beside_them = f"Beside {count(np.count_nonzero(found.funded), subject.noun)} funded."
+        beside_them = f"Beside {count(int(found.funded.sum()), subject.noun)} funded."
         figures[2] = KeyFigure("Links limited", len(found.links), beside_them)
     if plan.l1_gain is not None:
         was = "infinite" if found.gain_before is None else number(found.gain_before, 3)

@@ -128,7 +128,7 @@ def figure_five(shrink):
             network = random_network(size, density)
             ours, tuned = timed(lambda network=network: nq.Consensus(network, 1).tune(), budget=0.5)
             peer = ["-"] * 3
-            if density in (0.1, 0.5):
+            if density in (0.1, 0.5) and size <= 100:
                 theirs, (variance, count) = timed(lambda n=network: scipy_tuning(n), budget=0.5)
                 peer = [count, theirs / ours, abs(tuned.h2_squared / variance - 1)]
             ratio = f"{tuned.ratio_to_best:.4f}"

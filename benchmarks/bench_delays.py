@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.integrate import solve_ivp
 
 import netquell as nq
 from benchmarks.harness import Table, data_file, timed
@@ -114,20 +115,48 @@ def jitcdde_runner(model, times, start):
     return run
 
 
+def method_of_steps(model, times, start, step=0.4):
+    """Solve one ordinary equation after another, over a step that divides both delays."""
+    links, pieces, state = infection(model), [], start
+    back = [round(delay / step) for delay in (model.recovery_delay, model.travel_delay)]
+
+    def slope(t, x):
+        recovering, arriving = (pieces[-k](t) if k <= len(pieces) else start for k in back)
+        return (1 - x) * (links @ arriving) - DELTA * recovering
+
+    while len(pieces) * step <= times[-1] + step:
+        solved = solve_ivp(
+            slope,
+            (0, step),
+            state,
+            "DOP853",
+            dense_output=True,
+            rtol=1e-12,
+            atol=1e-14,
+            first_step=step,
+        )
+        pieces.append(solved.sol)
+        state = solved.y[:, -1]
+    return np.array([pieces[int(k)](t) for k, t in zip(*np.divmod(times, step), strict=True)])
+
+
 def simulation(network):
     model = nq.SIS.from_r0(network, 2.0, DELTA, recovery_delay=RECOVERY, travel_delay=2.8)
     times, start = np.arange(1.0, 366), np.full(len(network), 0.01)
-    compiling, run = timed(lambda: jitcdde_runner(model, times, start), most=1)
-    exact = run(1e-12)[1]
+    exact = method_of_steps(model, times, start)
     model.simulate(1, start)
     seconds, found = timed(lambda: model.simulate(times, start))
     error = abs(found.states.to_numpy() - exact).max()
-    title = "A year of nonlinear delayed SIS, USairport500, against jitcdde at rtol 1e-12"
+    title = "A year of nonlinear delayed SIS, USairport500, against the method of steps"
     table = Table(title, "Route", "Seconds", "Largest error", "Time / netquell's")
     table.row("SIS.simulate", seconds, error, 1)
-    for tolerance in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9):
-        peer, states = min((run(tolerance) for _ in range(3)), key=lambda pair: pair[0])
-        table.row(f"jitcdde, rtol {tolerance:g}", peer, abs(states - exact).max(), peer / seconds)
+    compiling, run = timed(lambda: jitcdde_runner(model, times, start), most=1)
+    for tolerance in 10.0 ** np.arange(-5, -11, -1):
+        peer, states = run(tolerance)
+        peer_error = abs(states - exact).max()
+        table.row(f"jitcdde, rtol {tolerance:g}", peer, peer_error, peer / seconds)
+        if peer_error <= error or peer > 15:
+            break
     table.row("jitcdde's compilation, not counted above", compiling, "", "")
 
 

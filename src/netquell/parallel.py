@@ -37,6 +37,8 @@ _R = TypeVar("_R")
 HERE: Final = object()
 """The executor for work too small to pay for starting a process: the calling thread."""
 
+_DROPPED = "The Dask scheduler was lost, or it dropped the work. Check it, and run again."
+
 
 @dataclass(frozen=True)
 class Crash:
@@ -217,12 +219,18 @@ class _Cluster(_Pool):
     def crashed(self, future: Future[bytes]) -> bool:
         from distributed import KilledWorker
 
-        if future.cancelled() or self.client.status != "running":
-            raise ConvergenceError("The Dask scheduler dropped the work. Check it, and run again.")
+        if future.cancelled() or (future.exception() and self.client.status != "running"):
+            raise ConvergenceError(_DROPPED)
         return isinstance(future.exception(), KilledWorker)
 
     def wait(self) -> None:
-        if self.client.status == "running" and not self.client.nthreads():
+        try:
+            threads = self.client.nthreads() if self.client.status == "running" else None
+        except OSError:
+            threads = None
+        if threads is None:
+            raise ConvergenceError(_DROPPED)
+        if not threads:
             report_progress("Waiting for the cluster to get a worker")
 
     def close(self) -> None:

@@ -106,14 +106,12 @@ def test_tasks_raise_and_warn_in_the_caller():
 def client(tmp_path_factory):
     """A scheduler and two worker processes on loopback. A dead worker is replaced."""
     distributed = pytest.importorskip("distributed")
-    import dask
-
     place = {"host": "127.0.0.1", "local_directory": str(tmp_path_factory.mktemp("dask"))}
-    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    quiet["scheduler_kwargs"]["dashboard"] = False
+    # Without a dashboard the scheduler still serves its health over HTTP: keep that on loopback.
+    server = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    quiet = {"dashboard_address": None, "scheduler_kwargs": server}
     with (
         mock.patch.dict(os.environ),  # Dask sets variables for its workers here.
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **place, **quiet) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):

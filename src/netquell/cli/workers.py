@@ -8,6 +8,8 @@ Example::
             table = run(..., executor=executor)
 """
 
+import logging
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -59,6 +61,8 @@ class WorkerOptions:
             raise InputError(
                 '--scheduler needs Dask. Install it with: pip install "netquell[cluster]"'
             ) from None
+        if not os.environ.get("NETQUELL_DEBUG"):  # It logs tracebacks beside what it raises.
+            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         report_progress(f"Connecting to {self.scheduler}")
         try:
             client = Client(self.scheduler, set_as_default=False)

@@ -11,7 +11,9 @@ import scipy.sparse as sp
 def matrices(model):
     """Return each mode's weights with targets as rows, and the generator."""
     if hasattr(model, "generator"):
-        return [network.matrix.T for network in model.networks.values()], np.asarray(model.generator)
+        return [network.matrix.T for network in model.networks.values()], np.asarray(
+            model.generator
+        )
     return [model.network.matrix.T], np.zeros((1, 1))
 
 
@@ -27,6 +29,15 @@ def growth_rate(model):
     return np.linalg.eigvals(lifted(model)).real.max()
 
 
+def decays_at(model, rate):
+    """Test the leading minors, which unlike eigenvalues stay accurate on long directed cycles."""
+    matrix = -lifted(model)
+    matrix -= rate * np.eye(len(matrix))
+    while matrix.size and matrix[0, 0] > 0:
+        matrix = matrix[1:, 1:] - np.outer(matrix[1:, 0], matrix[0, 1:]) / matrix[0, 0]
+    return not matrix.size
+
+
 def gain(model):
     matrix = lifted(model)
     caused = -np.linalg.solve(matrix.T, np.ones(len(matrix)))
@@ -36,7 +47,7 @@ def gain(model):
 def least_cost(
     model, *, decay_rate=0.0, l1_gain=None, beta_min=None, delta_max=None, beta_cost=1, delta_cost=1
 ):
-    """Return the optimal cost, or None if Clarabel does not reach its tolerance."""
+    """Return the least cost that Clarabel finds, or None if it fails, and its status."""
     weights, generator = matrices(model)
     beta, delta = model.beta.to_numpy(), model.delta.to_numpy()
     n, modes = len(beta), len(weights)
@@ -84,5 +95,6 @@ def least_cost(
     try:
         problem.solve(solver=cp.CLARABEL)
     except cp.SolverError:
-        return None
-    return problem.value - prices.sum() if problem.status == cp.OPTIMAL else None
+        return None, "failed"
+    solved = problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+    return problem.value - prices.sum() if solved else None, problem.status

@@ -158,7 +158,11 @@ def _links(
             "Give a small positive share, or use cut_links to remove links."
         )
     cost = 1.0 if link_cost is None else link_cost
-    return pairs, floors, _per_link(cost, "link_cost", "non-negative", model.labels, pairs, directed)
+    return (
+        pairs,
+        floors,
+        _per_link(cost, "link_cost", "non-negative", model.labels, pairs, directed),
+    )
 
 
 def _per_link(

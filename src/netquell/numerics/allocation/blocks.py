@@ -34,7 +34,7 @@ def node_blocks(
         inflow: The curvature in each dy from other nodes' rows.
         capping: The curvature in ``dy + ds`` from a ceiling.
         curvature: That of each lever from its cost and bounds; infinite for a fixed one.
-        softening: What limits on links take off the diagonal; it enters the inverse only.
+        softening: What links and other nodes take off the diagonal; it enters the inverse only.
     """
     modes = 1 if single is None else near.shape[1] - 1
     nodes, side = len(z) // modes, 2 * modes

@@ -58,7 +58,7 @@ def shortfall(program: Program, x: FloatArray) -> float:
 
 
 def _least(program: Program) -> FloatArray:
-    """Return the levers with the free ones at their limit, and the treatment that each row needs."""
+    """Return the levers with the free ones at their limit, and the treatment each row needs."""
     n, x = program.nodes, np.where(program.price > 0, 0.0, program.limit)
     lacking = np.maximum(-program.room.reshape(n, -1).min(axis=1), 0)
     x[n : 2 * n] = np.maximum(x[n : 2 * n], _treatment(program, lacking))

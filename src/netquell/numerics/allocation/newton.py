@@ -37,7 +37,9 @@ class Newton:
         both.indices = np.r_[self.p[both.indices[:split]], self.dy[both.indices[split:]]]
         order = np.empty(2 * len(rows), dtype=np.int32)
         order[self.dy], order[self.p] = rows, rows + len(rows)
-        self.coupling = sp.csr_array((both.data, both.indices, both.indptr), (len(order),) * 2)[order]
+        self.coupling = sp.csr_array((both.data, both.indices, both.indptr), (len(order),) * 2)[
+            order
+        ]
         self.firsts = np.flatnonzero(np.diff(program.by_row(program.block), prepend=-1))
         self.lone = self.firsts[np.diff(self.firsts, append=len(rows)) == modes]
         self.direct, self.side, self.products = False, -1, 0
@@ -78,6 +80,10 @@ class Newton:
             entries = np.r_[self.flows, self.point.far], (np.tile(program.link, 2), places)
             self.links = sp.csr_array(entries, shape=(len(self.yielding), 2 * len(z)))
             softening = self.links.power(2).T @ self.yielding
+        if program.forced:
+            # Under a ceiling a row's own block is near singular, and its contacts give way instead.
+            softening = softening if softening.size else np.zeros(2 * len(z))
+            softening[self.p] += with_entries(self.shares, self.point.far**2) @ (1 / (z + capping))
         local = self.point.near, self.point.relief, z, self.slack, inflow, capping
         self.blocks, self.inverses, self.pivots = node_blocks(
             self.single, *local, curvature, softening

@@ -18,12 +18,12 @@ from netquell.parallel import HERE
 NODES, START, END = 10_000, 0.05, 10.0
 # The name, beta, whether links have weights, and the runs of netquell and of EoN.
 CASES = [
-    ("near the threshold", 0.12, False, 600, 20),
-    ("endemic", 0.3, False, 200, 10),
-    ("saturated", 1.5, False, 80, 5),
-    ("endemic, weighted", 0.2, True, 200, 10),
+    ("near the threshold", 0.12, False, 400, 12),
+    ("endemic", 0.3, False, 120, 4),
+    ("saturated", 1.5, False, 60, 4),
+    ("endemic, weighted", 0.2, True, 120, 4),
 ]
-ROUNDS = 5
+ROUNDS = 4
 
 
 def ours(model, runs, seed):

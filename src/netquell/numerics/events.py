@@ -35,12 +35,13 @@ class Process(NamedTuple):
 
     Attributes:
         delta: The recovery rates, with 0 for the outside.
-        starts: Where each row starts in `targets`, `rates`, `shares` and `guide`.
-        shares: The running share of the row's total, which ends at 1.
-        guide: At a row's j-th of d places, the first link whose share is above j / d.
-        totals: Each row's rates together with recovery.
-        group: By mode and node; the totals in a group lie within a factor of 2. -1 for no rate.
-        bounds: By mode and group, the largest total.
+        starts: Where each row starts in `targets` and `rates`.
+        slots: Walker's alias table of what a try does, with two more slots in each row than it has
+            links. An outcome is a target, the outside for a try that does nothing, or
+            ``len(delta)`` for recovery. A slot holds the chance of its first outcome in units of
+            2^-53, then both outcomes in one word: a try then waits for memory only once.
+        group: By mode and node; total rates in a group lie within a factor of 2. -1 for none.
+        bounds: By mode and group, the largest total, at which all its members make tries.
         offsets: By mode and group, where the group starts in a list with room for every node.
     """
 
@@ -48,9 +49,7 @@ class Process(NamedTuple):
     starts: IntArray
     targets: IntArray
     rates: FloatArray
-    shares: FloatArray
-    guide: IntArray
-    totals: FloatArray
+    slots: IntArray
     group: IntArray
     bounds: FloatArray
     offsets: IntArray
@@ -66,8 +65,7 @@ def process(infection: Sequence[Sparse], delta: FloatArray, exposure: FloatArray
     links.data[row_of_entries(links) % size == links.indices] = 0
     links.eliminate_zeros()
     starts, delta = links.indptr.astype(np.int64), np.r_[delta, 0.0]
-    sums, shares, guide = _link_tables(starts, links.data)
-    totals = sums.reshape(-1, size) + delta
+    totals = links.sum(axis=1).reshape(-1, size) + delta
     group = np.full(totals.shape, -1, dtype=np.int32)
     for mode, total in enumerate(totals):
         group[mode, total > 0] = np.unique(np.frexp(total[total > 0])[1], return_inverse=True)[1]
@@ -78,29 +76,43 @@ def process(infection: Sequence[Sparse], delta: FloatArray, exposure: FloatArray
         np.maximum.at(bounds[mode], own, total[total > 0])
         offsets[mode, 1:] = np.bincount(own, minlength=bounds.shape[1]).cumsum()[:-1]
     targets = links.indices.astype(np.int32)
-    return Process(
-        delta, starts, targets, links.data, shares, guide, totals.ravel(), group, bounds, offsets
-    )
+    paces = np.take_along_axis(bounds, group, axis=1)
+    rest = np.c_[np.tile(delta, len(totals)), (paces - totals).ravel()]
+    slots = _alias_table(starts, targets, links.data, rest, size)
+    return Process(delta, starts, targets, links.data, slots, group, bounds, offsets)
 
 
 @compiled
-def _link_tables(starts: IntArray, rates: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
-    sums, shares = np.zeros(len(starts) - 1), np.empty(len(rates))
-    guide = np.empty(len(rates), dtype=np.int32)
-    for row in range(len(sums)):
-        first, degree = starts[row], starts[row + 1] - starts[row]
-        for link in range(first, first + degree):
-            sums[row] += rates[link]
-            shares[link] = sums[row]
-        shares[first : first + degree] /= sums[row]
-        if degree:
-            shares[first + degree - 1] = 1.0
-        place = 0
-        for j in range(degree):
-            while shares[first + place] <= j / degree:
-                place += 1
-            guide[first + j] = place
-    return sums, shares, guide
+def _alias_table(
+    starts: IntArray, targets: IntArray, rates: FloatArray, rest: FloatArray, size: int
+) -> IntArray:
+    """Return `Process.slots`. `rest` has each row's rates of recovery and of nothing."""
+    slots = np.empty((len(rates) + 2 * len(rest), 2), dtype=np.int64)
+    odds, outcomes = np.empty(size + 2), np.empty(size + 2, dtype=np.int64)
+    light, heavy = np.empty(size + 2, dtype=np.int64), np.empty(size + 2, dtype=np.int64)
+    for row in range(len(rest)):
+        first, width = starts[row] + 2 * row, starts[row + 1] - starts[row] + 2
+        odds[0], outcomes[0], odds[1], outcomes[1] = rest[row, 0], size, rest[row, 1], size - 1
+        for j in range(2, width):
+            odds[j], outcomes[j] = rates[starts[row] + j - 2], targets[starts[row] + j - 2]
+        mean, lights, heavies = odds[:width].mean(), 0, 0
+        for j in range(width):
+            odds[j] /= mean
+            slots[first + j, 0], slots[first + j, 1] = 1 << 53, outcomes[j]
+            if odds[j] < 1:
+                light[lights], lights = j, lights + 1
+            else:
+                heavy[heavies], heavies = j, heavies + 1
+        while lights and heavies:
+            j, donor = light[lights - 1], heavy[heavies - 1]
+            slots[first + j, 0] = int(odds[j] * 2.0**53)
+            slots[first + j, 1] |= outcomes[donor] << 32
+            odds[donor] -= 1 - odds[j]
+            if odds[donor] < 1:
+                light[lights - 1], heavies = donor, heavies - 1
+            else:
+                lights -= 1
+    return slots
 
 
 @compiled
@@ -135,7 +147,7 @@ def _thinned(
     most: int,
 ) -> _Run:
     """Advance to `end`, or until the tries have cost more than the direct method would have."""
-    delta, starts, targets, _, shares, guide, totals, groups, all_bounds, all_offsets = model
+    delta, starts, _, _, slots, groups, all_bounds, all_offsets = model
     now, count, written, events, counter = run
     size, group, bounds, offsets = len(delta), groups[mode], all_bounds[mode], all_offsets[mode]
     members, sizes = np.empty(size, dtype=np.int32), np.zeros(len(bounds), dtype=np.int64)
@@ -151,39 +163,45 @@ def _thinned(
         for g in range(len(bounds)):
             total += sizes[g] * bounds[g]
             running[g] = total
-        counter, u = _uniform(counter)
-        now = now - math.log(u) / total if total > 0 else end
+        if not total:
+            return _Run(end, count, written, events, counter)
+        # Tries that fail leave the total as it is, so their waits need one logarithm together.
+        # Unsigned places spare the test for counting from the end.
+        product = 1.0
+        while True:
+            counter, u = _uniform(counter)
+            product *= u
+            counter, u = _uniform(counter)
+            point, g = u * total, 0
+            for other in range(len(bounds) - 1):
+                g += running[other] < point
+            counter, u = _uniform(counter)
+            place = np.uint64(offsets[np.uint64(g)] + int(u * sizes[np.uint64(g)]))
+            row = base + members[place]
+            first = starts[np.uint64(row)]
+            counter, u = _uniform(counter)
+            point = u * (starts[np.uint64(row + 1)] - first + 2)
+            slot = np.uint64(first + 2 * row + int(point))
+            second = int((point - int(point)) * 2.0**53) >= slots[slot, 0]
+            node = (slots[slot, 1] >> 32 * second) & 0xFFFFFFFF
+            credit -= 1
+            if not infected[np.uint64(node)] or product < 1e-200:
+                break
+        now -= math.log(product) / total
         if now >= end:
             return _Run(end, count, written, events, counter)
         while times[written] < now:
             counts[written] = count
             written += 1
-        credit -= 1
-        counter, u = _uniform(counter)
-        point, g = u * total, 0
-        for other in range(len(bounds) - 1):
-            g += running[other] < point
-        counter, u = _uniform(counter)
-        place = offsets[g] + int(u * sizes[g])
-        node = members[place]
-        counter, u = _uniform(counter)
-        point, row = u * bounds[g], base + node
-        if point < delta[node]:
+        if infected[node]:
+            continue
+        if node == size:
+            node = members[place]
             sizes[g] -= 1
             members[place] = members[offsets[g] + sizes[g]]
             infected[node] = False
             count -= 1
         else:
-            first, degree = starts[row], starts[row + 1] - starts[row]
-            if point >= totals[row] or not degree:
-                continue
-            counter, u = _uniform(counter)
-            link = first + guide[first + int(u * degree)]
-            while shares[link] <= u:
-                link += 1
-            node = targets[link]
-            if infected[node]:
-                continue
             members[offsets[group[node]] + sizes[group[node]]] = node
             sizes[group[node]] += 1
             infected[node] = True
@@ -282,7 +300,8 @@ def run_events(
     """
     counts = np.zeros((len(seeds), len(times)), dtype=np.int32)
     events = np.zeros(len(seeds), dtype=np.int64)
-    infected = np.ones(len(model.delta), dtype=np.bool_)
+    # After the nodes stand the outside, always infected, and recovery, which never fails.
+    infected = np.arange(len(model.delta) + 1) < len(model.delta)
     exposed = (model.group[:, -1] >= 0).any()
     for index in range(len(seeds)):
         counter, count = np.uint64(seeds[index]), 0

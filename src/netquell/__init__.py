@@ -5,7 +5,46 @@ first use, so that ``netquell --help`` imports no numerical library.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from netquell.consensus import theory as theory
+    from netquell.consensus.model import Consensus as Consensus
+    from netquell.epidemic.control import CentralControl as CentralControl
+    from netquell.epidemic.control import Controller as Controller
+    from netquell.epidemic.control import LocalControl as LocalControl
+    from netquell.epidemic.discrete import DiscreteSIS as DiscreteSIS
+    from netquell.epidemic.sis import SIS as SIS
+    from netquell.epidemic.switched import SwitchedSIS as SwitchedSIS
+    from netquell.errors import AssumptionWarning as AssumptionWarning
+    from netquell.errors import ConvergenceError as ConvergenceError
+    from netquell.errors import InfeasibleError as InfeasibleError
+    from netquell.errors import InputError as InputError
+    from netquell.errors import NetquellError as NetquellError
+    from netquell.errors import UnstableError as UnstableError
+    from netquell.files.contacts import read_contacts as read_contacts
+    from netquell.files.network import read_network as read_network
+    from netquell.files.nodes import read_nodes as read_nodes
+    from netquell.linear.cycles import characteristic_polynomial as characteristic_polynomial
+    from netquell.linear.cycles import cycle_families as cycle_families
+    from netquell.linear.cycles import cycles_through as cycles_through
+    from netquell.linear.delay_system import DelaySystem as DelaySystem
+    from netquell.linear.design import Subsystem as Subsystem
+    from netquell.linear.design import design_network as design_network
+    from netquell.linear.jump_system import JumpSystem as JumpSystem
+    from netquell.linear.regions import Cone as Cone
+    from netquell.linear.regions import Disc as Disc
+    from netquell.linear.regions import HalfPlane as HalfPlane
+    from netquell.linear.spread import spread_change as spread_change
+    from netquell.linear.weak_links import weak_links as weak_links
+    from netquell.networks import datasets as datasets
+    from netquell.networks import families as families
+    from netquell.networks.commuting import commuting as commuting
+    from netquell.networks.modes import fit_modes as fit_modes
+    from netquell.networks.network import Network as Network
+    from netquell.networks.temporal import TemporalNetwork as TemporalNetwork
+    from netquell.report.plot import plot as plot
+    from netquell.sweeps import sweep as sweep
 
 __version__ = "0.1.0"
 

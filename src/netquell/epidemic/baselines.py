@@ -39,10 +39,8 @@ def baselines(plan: Plan) -> Baselines:
     """Return what the two rules cost to reach the plan's target."""
     report_progress("Comparing with simple ways to spend")
     model, levers = plan.before, plan._levers
-    degree = sum(
-        share * (by_source(network).sum(axis=0) + by_source(network).sum(axis=1))
-        for share, network in zip(time_shares(model._generator), model._networks, strict=True)
-    )
+    totals = [matrix.sum(axis=0) + matrix.sum(axis=1) for matrix in map(by_source, model._networks)]
+    degree = time_shares(model._generator) @ np.array(totals)
     at_ends = degree[levers.pairs // len(degree)] + degree[levers.pairs % len(degree)]
     weights = np.r_[degree, degree, at_ends / 2]
     planner = Planner(model, levers)
@@ -57,7 +55,8 @@ def _rule_cost(plan: Plan, planner: Planner, weights: FloatArray) -> float | Non
     blur = ROUNDING * (1 if program.forced else program.reserve.min())
 
     def settings(logarithm: float) -> FloatArray:
-        return np.log1p(np.minimum(weights * math.exp(logarithm), 1) * np.expm1(levers.limit))
+        shares: FloatArray = np.minimum(weights * math.exp(logarithm), 1)
+        return np.log1p(shares * np.expm1(levers.limit))
 
     def missing(logarithm: float) -> float:
         return shortfall(program, settings(logarithm)) - blur

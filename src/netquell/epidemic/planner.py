@@ -125,4 +125,5 @@ def _factors(model: Epidemic, goal: Goal) -> tuple[float, float, float]:
             f"The decay rate {goal.value:.6g} times the delay {lags.max():.6g} is over 200, which "
             "is beyond any plan. Check that they are in one unit of time."
         )
-    return goal.value, *np.exp(goal.value * lags).tolist()
+    on_infection, on_recovery = np.exp(goal.value * lags)
+    return goal.value, float(on_infection), float(on_recovery)

@@ -15,6 +15,11 @@ Sparse: TypeAlias = Any  # a scipy.sparse.csr_array; SciPy ships no types
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
+def sum_by(groups: IntArray, values: FloatArray, count: int) -> FloatArray:
+    """Return the sum of `values` in each of `count` groups."""
+    return np.asarray(np.bincount(groups, values, count), dtype=float)
+
+
 def compiled(function: _F) -> _F:
     """Compile a loop with Numba on first call, cached on disk where a folder is writable.
 

@@ -181,7 +181,7 @@ def _evaluate(knots: FloatArray, pieces: FloatArray, times: FloatArray) -> Float
     values = pieces[index, 4]
     for power in range(3, -1, -1):
         values = values * fractions + pieces[index, power]
-    return values
+    return np.asarray(values)
 
 
 class _Forcing:

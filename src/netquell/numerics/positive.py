@@ -51,7 +51,7 @@ def solve_stable(matrix: Sparse, forcing: FloatArray, *, tolerance: float = 1e-1
     side = separator(matrix)
     if side > CHEAP_SEPARATOR:
         rounds = 10 if side < AFFORDABLE_SEPARATOR else 200
-        if (found := _iterate(sp.csr_array(-matrix), forcing, tolerance, rounds)) is not None:
+        if (found := iterate_to_rest(matrix, forcing, tolerance, rounds)) is not None:
             return found
     if side <= 2 * AFFORDABLE_SEPARATOR and (factors := factor_m_matrix(-matrix)) is not None:
         solution: FloatArray = factors.solve(forcing)
@@ -63,9 +63,14 @@ def solve_stable(matrix: Sparse, forcing: FloatArray, *, tolerance: float = 1e-1
     )
 
 
-def _iterate(
-    matrix: Sparse, forcing: FloatArray, tolerance: float, rounds: int
+def iterate_to_rest(
+    matrix: Sparse, forcing: FloatArray, tolerance: float = 1e-11, rounds: int = 10
 ) -> FloatArray | None:
+    """Return the rest point by Krylov iteration, stable or not, or None if that is too slow.
+
+    The diagonal of `matrix` must be negative.
+    """
+    matrix = sp.csr_array(-matrix)
     diagonal = matrix.diagonal()
     jacobi = sp.diags_array(1 / diagonal)
     solution, residual = np.zeros(len(forcing)), forcing

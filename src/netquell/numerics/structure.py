@@ -67,7 +67,7 @@ def reached(matrix: Sparse, seeds: BoolArray) -> BoolArray:
     """Return the seeds and all nodes downstream of them, for a matrix with targets as rows."""
     if seeds.all() or not seeds.any():
         return seeds
-    return np.isfinite(_hops(canonical(matrix).T.tocsr(), np.flatnonzero(seeds)))
+    return np.asarray(np.isfinite(_hops(canonical(matrix).T.tocsr(), np.flatnonzero(seeds))))
 
 
 def separator(matrix: Sparse) -> int:

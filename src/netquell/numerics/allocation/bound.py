@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from netquell.numerics.allocation.program import Point, Program
-from netquell.numerics.arrays import FloatArray, IntArray, compiled
+from netquell.numerics.arrays import FloatArray, IntArray, compiled, sum_by
 from netquell.numerics.structure import row_of_entries, with_entries
 
 
@@ -38,20 +38,20 @@ def lower_bound(program: Program, point: Point, z: FloatArray, nu: FloatArray) -
     else:
         forward = sp.csr_array((np.arange(len(flows), dtype=tails.dtype), ends), (rows + 1,) * 2)
         backward = forward.T.tocsr()
-    surplus = np.bincount(ends[1], flows, rows + 1) - np.bincount(ends[0], flows, rows + 1)
+    surplus = sum_by(ends[1], flows, rows + 1) - sum_by(ends[0], flows, rows + 1)
     for graph, sign in ((backward, 1.0), (forward, -1.0)):
         if not _route(graph.indptr, graph.indices, graph.data, roots, sign, surplus, exact):
             return -np.inf
 
     terms = len(flows) - len(nu)
-    total, capping = np.bincount(ends[0][:terms], exact[:terms], rows), exact[terms:]
+    total, capping = sum_by(ends[0][:terms], exact[:terms], rows), exact[terms:]
     moved = np.flatnonzero(exact[:terms] != flows[:terms])
     slack = _divergence(exact[moved], flows[moved]) - _divergence(total, z)
     jumping = (slots < modes) & (heads != inner)
-    prevented = total - np.bincount(inner, exact[len(tails) : terms] * jumping, rows)
+    prevented = total - sum_by(inner, exact[len(tails) : terms] * jumping, rows)
     prevented[program.capped] -= capping
     links = len(point.x) - 2 * n
-    on_links = np.bincount(program.link, exact[: len(program.link)], links)
+    on_links = sum_by(program.link, exact[: len(program.link)], links)
     pull = np.r_[program.by_node(prevented), program.by_node(total * point.relief), on_links]
     over = point.y[program.capped] + point.x[program.capped // modes] - program.ceiling
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -106,4 +106,4 @@ def _route(
         flows[through[child]] += extra
         surplus[child] -= sign * extra
         surplus[parent[child]] += sign * extra
-    return count >= len(surplus) - (roots[0] < len(surplus) - 1)
+    return bool(count >= len(surplus) - (roots[0] < len(surplus) - 1))

@@ -9,8 +9,8 @@ from netquell.numerics.allocation.program import Program, Solution
 from netquell.numerics.allocation.sweeps import settle
 from netquell.numerics.arrays import BoolArray, FloatArray
 from netquell.numerics.perron import compare_roots, perron_root
-from netquell.numerics.positive import solve_stable
-from netquell.numerics.structure import Components, reached, strong_components
+from netquell.numerics.positive import iterate_to_rest, solve_stable
+from netquell.numerics.structure import CHEAP_SEPARATOR, Components, reached, strong_components
 
 # Of the recovery rate. A block within this of its target counts as on it.
 ROUNDING = 1e-12
@@ -46,15 +46,41 @@ def cheapest(program: Program, level: float) -> Solution | None:
 
 def shortfall(program: Program, x: FloatArray) -> float:
     """Return a number that falls as levers rise, and is at most 0 where `x` is a solution."""
-    matrix = program.matrix(x)
-    root = perron_root(matrix)
     if not program.forced:
-        return root
-    if root >= -ROUNDING * program.reserve.max():
-        return 1.0
+        return perron_root(program.matrix(x))
     fixed = program.fixed(x)
-    caused = solve_stable(matrix, program.by_row(fixed.source))
-    return float(1 - (np.exp(fixed.ceiling) / caused[program.capped]).min())
+    return _overshoot(fixed, _caused(fixed))
+
+
+def _caused(program: Program) -> FloatArray | None:
+    """Return the least ``exp(y)`` that the rows allow as they stand, or None if none does."""
+    matrix, source = program.matrix(0 * program.limit), program.by_row(program.source)
+    if matrix.diagonal().max() >= 0:
+        return None
+    # A positive rest point proves stability, at a fraction of the cost of the eigenvalue.
+    if len(source) > CHEAP_SEPARATOR and (found := iterate_to_rest(matrix, source)) is not None:
+        return found if found.min() > 0 else None
+    stable = perron_root(matrix) < -ROUNDING * program.reserve.max()
+    return solve_stable(matrix, source) if stable else None
+
+
+def _overshoot(program: Program, caused: FloatArray | None) -> float:
+    if caused is None:
+        return 1.0
+    return float(1 - (np.exp(program.ceiling) / caused[program.capped]).min())
+
+
+def _plainly_short(program: Program) -> bool:
+    """Whether the first generations of infection alone break a ceiling."""
+    matrix, source = program.matrix(0 * program.limit), program.by_row(program.source)
+    leaving, caused = -matrix.diagonal(), np.zeros(len(source))
+    if leaving.min() <= 0:
+        return True
+    for _ in range(100):
+        caused += (matrix @ caused + source) / leaving
+        if _overshoot(program, caused) > 1e-6:
+            return True
+    return False
 
 
 def _least(program: Program) -> FloatArray:
@@ -74,14 +100,14 @@ def _bounded(program: Program) -> Solution | None:
     y = np.zeros(len(program.room))
     start = _least(program)
     for x in (0 * start, start)[: 1 + start.any()]:
-        if shortfall(program, x) <= ROUNDING:
+        if not _plainly_short(program.fixed(x)) and shortfall(program, x) <= ROUNDING:
             return Solution(x, y, 0.0)
-    headroom = -shortfall(program, program.limit)
-    if headroom < -ROUNDING:
+    fixed = program.fixed(program.limit)
+    caused = _caused(fixed)
+    headroom = -_overshoot(fixed, caused)
+    if caused is None or headroom < -ROUNDING:
         return None
     # A margin on every row is amplified into the gain, by at most the longest time to recovery.
-    fixed = program.fixed(program.limit)
-    caused = solve_stable(program.matrix(program.limit), program.by_row(fixed.source))
     amplified = (fixed.room * caused / program.by_row(fixed.source)).max()
     found = solve(program.fixed(start), min(headroom, 1) / amplified)
     return found._replace(x=start + found.x)

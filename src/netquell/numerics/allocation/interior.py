@@ -118,7 +118,7 @@ class _State:
         trial = self._towards(np.zeros(len(slack)), looseness=3)
         a, b = _longest(slack, trial.slack), _longest(dual, trial.dual)
         centring = ((slack + a * trial.slack) @ (dual + b * trial.dual) / self.gap) ** 3
-        gap = max(np.clip(centring, 0.02, 1) * self.gap, 0.2 * self.wanted)
+        gap = max(float(np.clip(centring, 0.02, 1)) * self.gap, 0.2 * self.wanted)
         return self._towards(gap / len(slack) - trial.slack * trial.dual, looseness=1)
 
     def centred(self, error: float) -> _Step:

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from netquell.numerics.allocation.blocks import add_product, advance, block_product, node_blocks
 from netquell.numerics.allocation.program import Point, Program
-from netquell.numerics.arrays import FloatArray, Sparse
+from netquell.numerics.arrays import FloatArray, Sparse, sum_by
 from netquell.numerics.structure import (
     AFFORDABLE_SEPARATOR,
     CHEAP_SEPARATOR,
@@ -42,7 +42,7 @@ class Newton:
         ]
         self.firsts = np.flatnonzero(np.diff(program.by_row(program.block), prepend=-1))
         self.lone = self.firsts[np.diff(self.firsts, append=len(rows)) == modes]
-        self.direct, self.side, self.products = False, -1, 0
+        self.direct, self.side = False, -1
 
     def gradient(self, point: Point, z: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Move to a point; return the derivatives of ``z . G`` by the levers and by y."""
@@ -60,7 +60,7 @@ class Newton:
         self.on_links = z[:0]
         if program.link.size:
             self.flows = z[self.tails] * point.far
-            self.on_links = np.bincount(program.link, self.flows, len(point.x) - 2 * program.nodes)
+            self.on_links = sum_by(program.link, self.flows, len(point.x) - 2 * program.nodes)
         levers = np.concatenate([prevented, program.by_node(z * point.relief), self.on_links])
         return -levers, self.inflow + local - z
 
@@ -108,10 +108,9 @@ class Newton:
         pushed = z * by_p
         for_w = program.by_node(pushed * relief) - by_lever[n : 2 * n]
         for_s = program.by_node(pushed) - by_lever[:n] - self.pivots[:, 1, side] * for_w
-        right = self._pack(pushed - by_y, by_p).reshape(n, side)
-        right -= self.pivots[:, 1, :side] * for_w[:, None]
-        right -= self.pivots[:, 0, :side] * for_s[:, None]
-        right = right.ravel()
+        right = self._pack(pushed - by_y, by_p)
+        right -= (self.pivots[:, 1, :side] * for_w[:, None]).ravel()
+        right -= (self.pivots[:, 0, :side] * for_s[:, None]).ravel()
         if program.link.size:
             right -= self.links.T @ (self.yielding * by_lever[2 * n :])
 
@@ -156,7 +155,6 @@ class Newton:
         for _ in range(most):
             if not norm > goal:
                 break
-            self.products += 1
             now = block_product(self.single, self.inverses, state[1], scaled)
             direction *= now / before
             direction += scaled
@@ -165,7 +163,7 @@ class Newton:
             bend = add_product(*pattern, self.entries, direction, product)
             if self.program.link.size:
                 product -= self.links.T @ (self.yielding * (self.links @ direction))
-                bend = product @ direction
+                bend = float(product @ direction)
             if not (bend and now):
                 break
             norm, before = advance(now / bend, direction, product, weights, state), now

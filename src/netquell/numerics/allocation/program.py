@@ -15,16 +15,18 @@ treatment and limits on links. Each lies in ``[0, limit]`` and costs ``price exp
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from netquell.numerics.arrays import FloatArray, IntArray, Sparse, compiled
 from netquell.numerics.structure import row_of_entries, with_entries
 
 # The relative gap between cost and lower bound that the solvers aim for.
 GAP = 1e-6
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 class Point(NamedTuple):
@@ -114,7 +116,7 @@ class Program:
         """Sum over each node's modes."""
         return rows if self.modes == 1 else rows.reshape(-1, self.modes) @ np.ones(self.modes)
 
-    def by_row(self, nodes: FloatArray) -> FloatArray:
+    def by_row(self, nodes: NDArray[_Scalar]) -> NDArray[_Scalar]:
         """Repeat for each node's modes."""
         return nodes if self.modes == 1 else np.repeat(nodes, self.modes)
 

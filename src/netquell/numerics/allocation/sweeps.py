@@ -28,8 +28,8 @@ def settle(program: Program, headroom: float) -> Solution | None:
     if program.modes > 1 or program.link.size:
         return None
     n, forward, backward = program.nodes, program.contacts, program.transpose
-    matrices = [forward.indptr, forward.indices, forward.data]
-    matrices += [backward.indptr, backward.indices, forward.data[backward.data]]
+    outgoing = forward.indptr, forward.indices, forward.data
+    matrices = *outgoing, backward.indptr, backward.indices, forward.data[backward.data]
     most, top = np.exp(program.limit), program.room + program.reserve
     local = program.loops, top, program.reserve, program.price, most
     factors, z = most.copy(), np.empty(n)

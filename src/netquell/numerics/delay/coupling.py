@@ -197,7 +197,7 @@ class Coupling:
     def known_shape(self, row: ComplexArray) -> FloatArray | None:
         """Return the amplitude of a mode at each node, if no further solve is needed for it."""
         if self.diagonal:
-            return (self.modes == row).all(axis=1).astype(float)
+            return np.asarray((self.modes == row).all(axis=1), dtype=float)
         for value, vector in vars(self).get("_ends", ()):
             if self._symmetric is not None and value == self.eigenvalue(row):
                 potential = self._symmetric[1]

@@ -73,7 +73,7 @@ class Generator:
         near, found = abs(guess) < 1, guess.copy()  # The others are far from any rightmost root.
         for _ in range(5):
             found[near] -= (growth(found[near]) - np.exp(guess[near])) / growth.deriv()(found[near])
-        return found * (steps / span)
+        return np.asarray(found * (steps / span))
 
     def resolvent(self, shift: complex) -> Callable[[Any], Any]:
         """Return the solve with ``shift - generator``, which factorises only an n by n matrix."""

@@ -154,7 +154,7 @@ class _Search:
                 centre = complex(centres[k].real, abs(centres[k].imag))
                 doubts.append(_Doubt(centre, float(radii[k]), float(fronts[k])))
             elif centres[k].real > self._line - 1e-3 * self._reach:  # `_admit` decides exactly.
-                self._admit(vector(k))
+                self._admit(vector(int(k)))
         return doubts
 
     def _admit(self, state: ComplexArray) -> None:
@@ -169,7 +169,7 @@ class _Search:
         residual = backward_error(part, delays, value, present)
         if not residual < 1e3 * self._tolerance:
             raise ConvergenceError(SENSITIVE)
-        self._roots.append(Root(upper, residual, "Arnoldi", abs(present)))
+        self._roots.append(Root(upper, residual, "Arnoldi", np.abs(present)))
         self._roots.sort(key=lambda root: -root.value.real)
         counted = np.cumsum([2 if root.value.imag else 1 for root in self._roots])
         if counted[-1] >= self._count:

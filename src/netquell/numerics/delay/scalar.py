@@ -100,7 +100,8 @@ def mode_crossings(
 
     def value(index: IntArray, phase: FloatArray) -> ComplexArray:
         total: ComplexArray = (rows[index] * np.exp(-1j * phase[:, None] * ratios)).sum(axis=1)
-        return total - noise[index]  # A branch that only touches the axis does not cross it.
+        # A branch that only touches the axis does not cross it.
+        return np.asarray(total - noise[index])
 
     index, start, width = np.arange(len(rows)), np.full(len(rows), low), high - low
     found: list[tuple[IntArray, FloatArray, FloatArray]] = []

@@ -1,0 +1,9 @@
+"""Print the oldest release that pyproject.toml allows of each dependency, as pip constraints."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["cluster"]:
+    name, oldest = requirement.split(">=")
+    print(f"{name}=={oldest}")

@@ -170,3 +170,11 @@ def test_a_code_keeps_the_zeros_that_its_format_shows():
     book["Data"]["A2"].number_format = "00000"
     book.save(saved := io.BytesIO())
     assert read(saved.getvalue())[0].labels[0] == "01001"
+
+
+@pytest.mark.parametrize(
+    "text", ["n/a,0,-2\n2,-1,0\n0,1,-1\n", ",0,-2\n2,-1,0\n0,1,-1\n", "-1,0,\n2,-1,\n0,1,\n"]
+)
+def test_entries_of_a_damaged_system_matrix_are_not_taken_for_labels(text):
+    with pytest.raises(nq.InputError, match="an entry or a column missing"):
+        read_square(stream(text))

@@ -63,10 +63,11 @@ def matrix_shape(table: Table, *, sure: bool) -> Shape | None:
         if counts or (not numeric[0] and (width > 3 or sure)):
             return Shape(False, 0)
     if shape is None and (sure or (width > 5 and all(numeric[1:]))):
+        or_links = " If it lists links, name its columns with --source, --target and --weight."
         raise table.error(
             f"a matrix must be square, but this has {counted(height, 'row')} and "
-            f"{counted(width, 'column')}, and no labels that rows and columns share. Complete it. "
-            "If it lists links, name its columns with --source, --target and --weight."
+            f"{counted(width, 'column')}, and no labels that rows and columns share. Complete it."
+            + ("" if sure else or_links)
         )
     if shape is not None and shape.header and shape.labels is None and all_numbers and not wanted:
         table.reading.notes.guess(
@@ -190,7 +191,13 @@ def read_matrix(
         if down is not None:
             places = _value_columns(body, places, down)
         across = _distinct(body, [body.header[place] for place in places], "column")
-    _check_lengths(body, max(places) + 1, missing)
+        if signed and not table.reading.header and _could_be_entries(across, down):
+            raise table.error(
+                f"the first row holds the numbers {listing(across)}, which are no labels of the "
+                "rows, so this looks like a matrix with an entry or a column missing. Complete it, "
+                "or add --header if they are labels."
+            )
+    _check_lengths(body, max(places) + 1, missing, signed)
     advice = "Fix it." if signed else "Fix it, or give --missing a value for such cells."
     values = numbers(
         body, places, "the entry", advice=advice, signed=signed, blank=0, missing=missing
@@ -202,11 +209,16 @@ def read_matrix(
         labels = pd.RangeIndex(len(body)) if own is None else text_index(own)
         where = "no labels, so its nodes count from 0" if own is None else "labels on one side"
     else:
-        labels, place = _aligned(body, down, across, sure)
+        labels, place = _aligned(body, down, across, sure, signed)
         columns, where = place[columns], "labels, which its columns follow"
     table.reading.check_nodes(len(labels))
     notes.note(f"The table is a {len(body):,} by {len(places):,} matrix with {where}.")
     return Links(rows, columns, entries, labels)
+
+
+def _could_be_entries(across: list[str], down: list[str] | None) -> bool:
+    confirmed = set(across) == set(down or ()) or (is_counter(across) and len(across) > 1)
+    return not confirmed and all(map(is_number, across))
 
 
 def _distinct(table: Table, labels: list[str], axis: str) -> list[str]:
@@ -243,7 +255,7 @@ def _value_columns(table: Table, places: list[int], down: list[str]) -> list[int
     return [place for place in places if place not in extra]
 
 
-def _check_lengths(table: Table, width: int, missing: float | None) -> None:
+def _check_lengths(table: Table, width: int, missing: float | None, signed: bool) -> None:
     """Refuse a row that stops early, as in a file that is cut short or holds one triangle."""
     if missing is not None or not table.delimiter or not table.columns[width - 1].equals("").any():
         return
@@ -252,13 +264,13 @@ def _check_lengths(table: Table, width: int, missing: float | None) -> None:
         if place in rows and len(cells) < width:
             raise table.reading.notes.error(
                 f"this row has {counted(len(cells), 'cell')}, but the matrix needs {width:,}. "
-                "Complete it, or add --missing 0 if the rest are zeros.",
+                f"Complete it{'' if signed else ', or add --missing 0 if the rest are zeros'}.",
                 line,
             )
 
 
 def _aligned(
-    table: Table, down: list[str], across: list[str], sure: bool
+    table: Table, down: list[str], across: list[str], sure: bool, signed: bool
 ) -> tuple[pd.Index, np.ndarray]:
     """Return all labels, those of the rows first, and the place of each column among them."""
     notes = table.reading.notes
@@ -290,10 +302,11 @@ def _aligned(
             own = across if is_counter(down) and not numbered else down
             return text_index(own), np.arange(len(down))
     if only_rows and only_columns and not sure:
+        effect = "match them by order" if len(new) == len(across) else "keep them all as nodes"
         raise table.error(
             f"the rows {listing(only_rows)} have no column, and the columns "
-            f"{listing(only_columns)} have no row. Spell them alike, or add --layout matrix to "
-            f"{'match them by order' if len(new) == len(across) else 'keep them all as nodes'}."
+            f"{listing(only_columns)} have no row. Spell them alike"
+            + ("." if signed else f", or add --layout matrix to {effect}.")
         )
     if only_rows or only_columns:
         notes.guess(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from netquell import InputError
 from netquell.files.network import read_square
 from tests.files.support import links, read, refusal, stream, workbook
 
@@ -176,5 +177,5 @@ def test_a_code_keeps_the_zeros_that_its_format_shows():
     "text", ["n/a,0,-2\n2,-1,0\n0,1,-1\n", ",0,-2\n2,-1,0\n0,1,-1\n", "-1,0,\n2,-1,\n0,1,\n"]
 )
 def test_entries_of_a_damaged_system_matrix_are_not_taken_for_labels(text):
-    with pytest.raises(nq.InputError, match="an entry or a column missing"):
+    with pytest.raises(InputError, match="an entry or a column missing"):
         read_square(stream(text))

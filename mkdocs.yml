@@ -1,0 +1,67 @@
+site_name: netquell
+site_description: Will it spread, how fragile is it, and what is the cheapest fix?
+use_directory_urls: false # So that the built site also works from a folder.
+exclude_docs: "*.py"
+
+theme:
+  name: material
+  font: false # The site loads nothing from the network.
+  features: [content.code.copy, navigation.footer, navigation.sections]
+  palette:
+    primary: blue grey
+
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - Epidemics:
+      - The SIS model: sis.md
+      - Allocation: allocation.md
+      - Switching networks: switching.md
+      - Delays: delays.md
+      - Changing networks: changing.md
+      - Chance and uncertainty: chance.md
+  - Linear systems:
+      - Weak links and cuts: links.md
+      - Consensus: consensus.md
+      - Jump systems and design: design.md
+  - Reference:
+      - Input formats: formats.md
+      - Command line: cli.md
+      - Sweeps: sweeps.md
+      - Python API: api.md
+      - Limits: limits.md
+      - Benchmarks: benchmarks.md
+      - Contributing: contributing.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            line_length: 80
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_labels: false
+            show_root_heading: true
+            show_source: false

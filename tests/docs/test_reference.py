@@ -1,0 +1,62 @@
+"""The reference pages name everything that is public, and nothing that is not."""
+
+import pkgutil
+import re
+from importlib import import_module
+
+import pytest
+import typer.main
+
+import netquell as nq
+from netquell.cli.app import app
+from netquell.results import Result
+from tests.docs.pages import DOCS, blocks, read
+
+PROGRAM = typer.main.get_command(app)
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*")
+LISTED = re.findall(r"^::: (\S+)", read(DOCS / "api.md"), re.MULTILINE)
+
+
+def flags(command):
+    names = [name for option in command.params for name in (*option.opts, *option.secondary_opts)]
+    return {name for name in names if name.startswith("--")}
+
+
+def descendants(kind):
+    return {found for child in kind.__subclasses__() for found in (child, *descendants(child))}
+
+
+def test_api_page_has_exactly_the_public_names():
+    assert sorted(name.split(".")[1] for name in LISTED if name.count(".") == 1) == nq.__all__
+
+
+def test_api_page_has_every_result():
+    for package in ("consensus", "epidemic", "linear", "networks"):
+        for module in pkgutil.iter_modules(import_module(f"netquell.{package}").__path__):
+            import_module(f"netquell.{package}.{module.name}")
+    results = {f"{kind.__module__}.{kind.__name__}" for kind in descendants(Result)}
+    assert {name for name in results if name.startswith("netquell.")} - set(LISTED) == set()
+
+
+@pytest.mark.parametrize("name", PROGRAM.commands)
+def test_command_and_its_flags_are_documented(name):
+    """A flag may be on the command line's page, or on a page that it links to for that command."""
+    page = read(DOCS / "cli.md")
+    (row,) = re.findall(rf"^\| \[?`{name}`.*", page, re.MULTILINE)
+    linked = set(re.findall(r"\((\w+\.md)", row)) | {"switching.md", "chance.md"}
+    named = FLAG.findall(page + "".join(read(DOCS / other) for other in linked))
+    assert (flags(PROGRAM.commands[name]) | flags(PROGRAM)) - set(named) == set()
+
+
+def test_command_lines_in_the_manual_use_real_flags():
+    shown = [block for page in DOCS.glob("*.md") for block in blocks(page, "sh", "bash")]
+    lines = [line for block in shown for line in re.findall(r"^netquell .*", block.text, re.M)]
+    assert lines
+    for line in lines:
+        assert set(FLAG.findall(line)) <= flags(PROGRAM.commands[line.split()[1]]), line
+
+
+def test_flags_in_the_text_exist():
+    real = {"--help"}.union(*map(flags, [PROGRAM, *PROGRAM.commands.values()]))
+    for page in DOCS.glob("*.md"):
+        assert set(re.findall(f"`({FLAG.pattern})", read(page))) - real == set(), page.name

@@ -1,16 +1,12 @@
 """Figures 2 to 4 and Table I of Bianchin and Delvenne, "Cycle families and Resilience of Dynamical
 Networks".
-
-Usage: python examples/bianchin.py [FOLDER]
 """
-
-import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
+from _output import figure_folder
 
 import netquell as nq
 
@@ -67,6 +63,7 @@ def colorado(folder):
     }
     print(f"\n{pd.DataFrame(rows, ['Ours', 'Published']).T}")
     print("The table's B holds beta already, so we take beta as 1; the paper divides by it again.")
+    print("Figure 3 is drawn on a circle, in place of the paper's map of the regions.")
 
     figure, ax = plt.subplots(figsize=(6, 5.5), layout="constrained")
     graph = nx.from_pandas_adjacency(weights, create_using=nx.DiGraph)
@@ -91,11 +88,9 @@ def colorado(folder):
 
 
 def main(folder):
-    folder.mkdir(parents=True, exist_ok=True)
     example_2(folder)
     colorado(folder)
-    print(f"Wrote the figures to {folder}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "figures")
+    main(figure_folder(__doc__))

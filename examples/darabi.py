@@ -1,15 +1,11 @@
 """Figures 2 to 4 and Table I of Darabi and Siami, "Stability and Robustness Analysis of Epidemic
 Networks with Multiple Time-Delays". Figure 1 is a block diagram, and holds no data.
-
-Usage: python examples/darabi.py [FOLDER]
 """
-
-import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from _output import figure_folder
 from matplotlib.collections import LineCollection
 
 import netquell as nq
@@ -121,7 +117,6 @@ def published_margins():
 def main(folder):
     weights = busiest_airports()
     model, eigenvalues = nq.SIS(weights, BETA, DELTA), np.linalg.eigvalsh(weights)
-    folder.mkdir(parents=True, exist_ok=True)
     figures = {
         "2_network": draw_map(weights),
         "3_infection": draw_infection(model),
@@ -146,9 +141,9 @@ def main(folder):
         f"{eigenvalues[0]:.4g} and the paper's is {LOWEST}, so the margins of Networks 3 and 4 "
         "differ.\nThe three busiest start 10% infected, and the delays in Figure 3 are our choice. "
         "Networks 3 and 4 fail in a\nmode that the average nearly cancels. The stability chart "
-        f"is an addition. Figures are in {folder}."
+        "is an addition."
     )
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).with_name("figures"))
+    main(figure_folder(__doc__))

@@ -1,16 +1,13 @@
 """Figures 1 to 5 and Table I of Dezfulian, Ghaedsharaf and Motee, "Performance Analysis and
 Optimal Design of Time-Delay Directed Consensus Networks".
-
-Usage: python examples/dezfulian.py [FOLDER]
 """
 
-import sys
 import time
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from _output import figure_folder
 
 import netquell as nq
 
@@ -106,7 +103,6 @@ def tuning(ax, random):
 
 
 def main(folder):
-    folder.mkdir(parents=True, exist_ok=True)
     for number, draw in enumerate((lower_bound, cycles, families, cost, tuning), start=1):
         figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
         draw(ax, np.random.default_rng(number))
@@ -114,10 +110,9 @@ def main(folder):
         plt.close(figure)
     print(
         "\nThe paper does not publish its random graphs. The substitutes are Erdos-Renyi digraphs\n"
-        "with weights uniform on [0, 1]; Table I and Figure 4 stop at 100 of its 1,000 nodes.\n"
-        f"Figures are in {folder}."
+        "with weights uniform on [0, 1]; Table I and Figure 4 stop at 100 of its 1,000 nodes."
     )
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).with_name("figures"))
+    main(figure_folder(__doc__))

@@ -1,17 +1,13 @@
 """Figures 1 to 3 of Ogura and Preciado, "Optimal Design of Switched Networks of Positive Linear
 Systems via Geometric Programming", and a design that is not an epidemic.
-
-Usage: python examples/ogura.py [FOLDER]
 """
-
-import sys
-from pathlib import Path
 
 import cvxpy as cp
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
+from _output import figure_folder
 
 import netquell as nq
 
@@ -137,7 +133,7 @@ def lakes(folder):
         rows[name] = {
             "cost": design.cost,
             "decay rate": design.decay_rate,
-            "L1 gain": design.system.l1_gain().gain,
+            "L1 gain": design.model.l1_gain().gain,
             **dict(zip(names, design.value(treatment), strict=True)),
             "dredging": float(design.value(dredging)),
             "past the filter": float(design.value(passed)),
@@ -148,10 +144,9 @@ def lakes(folder):
 
 
 def main(folder):
-    folder.mkdir(parents=True, exist_ok=True)
     epidemic(folder)
     lakes(folder)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "figures")
+    main(figure_folder(__doc__))

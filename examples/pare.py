@@ -1,15 +1,11 @@
 """Figures 1 and 2 of Paré, Gracy, Sandberg and Johansson, "Data-Driven Distributed Mitigation
 Strategies and Analysis of Mutating Epidemic Processes".
-
-Usage: python examples/pare.py [FOLDER]
 """
-
-import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from _output import figure_folder
 
 import netquell as nq
 
@@ -31,7 +27,6 @@ def main(folder):
         for name, control in controls.items()
     }
 
-    folder.mkdir(parents=True, exist_ok=True)
     levels = None
     for run in runs.values():
         levels = nq.plot(run, levels)
@@ -63,9 +58,9 @@ def main(folder):
         "\nThe paper gives 1,000 agents, beta = 1 and delta uniform on [0, 1], and no table.\n"
         f"Substitutes for what it leaves open: a square of side {agents.side:.3g}, contact within "
         f"{agents.radius:g} with weight exp(-distance^2),\ndrift of up to 0.1 a step, step size "
-        f"{STEP}, margin {MARGIN}, and a tenth of the agents infected.\nFigures are in {folder}."
+        f"{STEP}, margin {MARGIN}, and a tenth of the agents infected."
     )
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).with_name("figures"))
+    main(figure_folder(__doc__))

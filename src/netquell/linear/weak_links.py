@@ -54,7 +54,7 @@ def weak_links(
     Raises:
         UnstableError: A pole is outside the region already.
 
-    Example:
+    Examples:
         >>> table = weak_links([[-1, 0.5], [0.5, -1]])
         >>> table["change"].round(6).tolist()
         [0.75, 0.75, 1.5, 1.5]

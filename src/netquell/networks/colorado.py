@@ -30,7 +30,7 @@ def colorado() -> Network:
     The weights are infection rates per day, so `beta` is 1. The source is Table I of Bianchin and
     Delvenne, "Cycle families and Resilience of Dynamical Networks".
 
-    Example:
+    Examples:
         >>> import netquell as nq
         >>> round(nq.SIS(nq.datasets.colorado(), beta=1, delta=1 / 9).stability().r0, 3)
         1.029

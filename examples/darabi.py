@@ -5,7 +5,7 @@ Networks with Multiple Time-Delays". Figure 1 is a block diagram, and holds no d
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from _output import figure_folder
+from _runner import run_example
 from matplotlib.collections import LineCollection
 
 import netquell as nq
@@ -146,4 +146,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(figure_folder(__doc__))
+    run_example(main, __doc__)

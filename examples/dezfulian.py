@@ -7,7 +7,7 @@ import time
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from _output import figure_folder
+from _runner import run_example
 
 import netquell as nq
 
@@ -115,4 +115,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(figure_folder(__doc__))
+    run_example(main, __doc__)

@@ -5,7 +5,7 @@ Strategies and Analysis of Mutating Epidemic Processes".
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from _output import figure_folder
+from _runner import run_example
 
 import netquell as nq
 
@@ -63,4 +63,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(figure_folder(__doc__))
+    run_example(main, __doc__)

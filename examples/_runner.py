@@ -1,11 +1,14 @@
-"""Where every example puts its figures."""
+"""How every example is run."""
 
 import argparse
 from pathlib import Path
 
+import scipy.linalg  # noqa: F401  A BLAS can be limited only once it is loaded.
+from threadpoolctl import threadpool_limits
 
-def figure_folder(description):
-    """Return the folder named on the command line, which then exists."""
+
+def run_example(main, description):
+    """Call `main` with the folder that the command line names for the figures."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "folder",
@@ -20,4 +23,5 @@ def figure_folder(description):
     except OSError as error:
         parser.error(f"cannot make the folder {folder}: {error.strerror}. Name another.")
     print(f"{description}\nThe figures go to {folder}.\n")
-    return folder
+    with threadpool_limits(1):  # On matrices this small, more threads only wait for each other.
+        main(folder)

@@ -2,6 +2,7 @@ site_name: netquell
 site_description: Will it spread, how fragile is it, and what is the cheapest fix?
 use_directory_urls: false # So that the built site also works from a folder.
 exclude_docs: "*.py"
+extra_css: [manual.css]
 
 theme:
   name: material
@@ -64,4 +65,6 @@ plugins:
             show_bases: false
             show_labels: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
+            signature_crossrefs: true

@@ -77,7 +77,9 @@ def test_threads_of_the_caller_are_limited_and_then_restored():
 
     def count(_=None, pause=0):
         time.sleep(pause)
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+        # Some solvers bundle a BLAS that was built without threads.
+        pools = [pool for pool in threadpool_info() if pool.get("threading_layer") != "disabled"]
+        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
 
     map_tasks(count, None, [0], executor=HERE)
     before = max(count())

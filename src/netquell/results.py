@@ -1,7 +1,8 @@
-"""The base of every result, and the results that several models share."""
+"""The base of every result, how results and models display, and the results that models share."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from html import escape
 from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
@@ -15,14 +16,65 @@ if TYPE_CHECKING:
 _T = TypeVar("_T")
 
 
+_ROWS, _COLUMNS, _CHARACTERS = 6, 8, 200
+
+
 def _brief(value: Any) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, float | complex):
         return f"{value:.6g}"
     if getattr(value, "shape", ()):
         return f"<{type(value).__name__} {' x '.join(map(str, value.shape))}>"
-    if isinstance(value, tuple | list | dict) and len(repr(value)) > 200:
-        return f"<{len(value)} items>"
-    return repr(value)
+    if isinstance(value, Mapping):
+        text = "{" + ", ".join(f"{_brief(k)}: {_brief(v)}" for k, v in value.items()) + "}"
+    elif isinstance(value, tuple | list):
+        text = ("({})" if isinstance(value, tuple) else "[{}]").format(
+            ", ".join(map(_brief, value))
+        )
+    else:
+        return repr(value)
+    return text if len(text) <= _CHARACTERS else f"<{len(value):,} items>"
+
+
+def _html(name: str, value: Any) -> str:
+    """Return a value for a cell. A table is folded away, and shows its first and last rows."""
+    if isinstance(value, str):
+        return escape(value)
+    if name == "notes":
+        return "<br>".join(map(escape, value))
+    brief = escape(_brief(value))
+    if not hasattr(value, "iloc") or value.empty:
+        return brief
+    table = value.to_frame() if value.ndim == 1 else value
+    inner = table.to_html(max_rows=_ROWS, max_cols=_COLUMNS, escape=True, border=0)
+    return f"<details><summary>{brief}</summary>{inner}</details>"
+
+
+class Displayed:
+    """Something that shows the same few values as text, and as a table in a notebook."""
+
+    __slots__ = ()
+
+    def _shown(self) -> dict[str, Any]:
+        """Return those values by name: by default the public fields of a dataclass."""
+        own: Any = self
+        return {f.name: getattr(self, f.name) for f in fields(own) if f.repr}
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={_brief(value)}" for name, value in self._shown().items())
+        return f"{type(self).__name__}({values})"
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align:left;vertical-align:top">{1}</{0}>'.format
+        rows = "".join(
+            f"<tr>{cell('th', name)}{cell('td', _html(name, value))}</tr>"
+            for name, value in self._shown().items()
+            if name != "notes" or value
+        )
+        # The classes keep a notebook from reading a label between dollars as mathematics.
+        opening = '<table class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}<caption>{escape(type(self).__name__)}</caption>{rows}</table>"
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
@@ -32,21 +84,8 @@ def result(cls: type[_T]) -> type[_T]:
 
 
 @result
-class Result:
+class Result(Displayed):
     """A frozen answer: its value, its method and its evidence."""
-
-    def _rows(self) -> list[tuple[str, str]]:
-        return [(f.name, _brief(getattr(self, f.name))) for f in fields(self) if f.repr]
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in self._rows())})"
-
-    def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align:left">{1}</{0}>'.format
-        rows = "".join(
-            f"<tr>{cell('th', name)}{cell('td', escape(text))}</tr>" for name, text in self._rows()
-        )
-        return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
 
 
 @result

@@ -8,7 +8,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from dataclasses import fields
 from numbers import Number
 from typing import Any
 
@@ -227,7 +226,7 @@ def _point(job: Job, point: int) -> Outcome:
 def _values(returned: Any) -> dict[str, Any]:
     single = Number | str | np.generic
     if isinstance(returned, Result):
-        public = {f.name: getattr(returned, f.name) for f in fields(returned) if f.repr}
+        public = returned._shown()
         returned = {name: value for name, value in public.items() if isinstance(value, single)}
     elif isinstance(returned, single):
         returned = {"value": returned}

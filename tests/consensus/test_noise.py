@@ -137,7 +137,7 @@ def test_noise_at_or_past_the_margin_gives_the_margin(name, fraction):
 def test_a_curve_factorises_once(monkeypatch):
     hears, calls, dgeev = random_digraph(8, 0.3, 0), [], la.lapack.dgeev
     monkeypatch.setattr(la.lapack, "dgeev", lambda *a, **k: calls.append(1) or dgeev(*a, **k))
-    curve = team(hears).noise_curve(12)
+    curve = team(hears).noise_curve(points=12)
     assert len(calls) == 1
     assert (curve.delays[0], curve.delays[-1]) == pytest.approx((0, 0.98 * curve.margin))
     assert curve.h2_squared == pytest.approx([node_variances(hears, d).sum() for d in curve.delays])
@@ -149,7 +149,7 @@ def test_a_curve_takes_delays_in_any_order_and_refuses_bad_ones():
     assert found == pytest.approx([5.72588425e21, 75.0808918762, 322.548908505], rel=1e-9)
     with pytest.raises(nq.UnstableError, match="margin"):
         chain.noise_curve([0, 2])
-    for bad in ([], [-1], [np.nan], 0.5, 1):
+    for bad in ([], [-1], [np.nan], [[0.5]]):
         with pytest.raises(nq.InputError, match="delays"):
             chain.noise_curve(bad)
 

@@ -35,7 +35,7 @@ def test_controllers_are_the_papers(kind, seed):
     for _ in range(2):
         run = varying.simulate(25, initial=start, control=control)
         np.testing.assert_allclose(run.states, states, rtol=1e-10, atol=1e-16)
-        np.testing.assert_allclose(run.healing_rates, rates, rtol=1e-12)
+        np.testing.assert_allclose(run.recovery_rates, rates, rtol=1e-12)
         assert run.total_effort == pytest.approx(0.2 * np.maximum(rates - delta, 0).sum())
 
 
@@ -50,7 +50,7 @@ def test_daily_use_through_files_equals_the_simulation(kind, tmp_path):
         resumed = KINDS[kind].load(path)
         rates = resumed.update(nq.Network(today, rows="target"), run.states.iloc[k])
         resumed.save(path)
-        assert rates.tolist() == run.healing_rates.iloc[k].tolist()
+        assert rates.tolist() == run.recovery_rates.iloc[k].tolist()
     assert resumed.gamma.equals(run.control.gamma)
     assert os.listdir(tmp_path) == ["state.json"]
 
@@ -98,9 +98,9 @@ def test_a_bad_day_leaves_the_state_as_it_was(live, tmp_path, network, infection
 
 
 def test_outputs_do_not_alias_the_state(live):
-    for series in (live.update(LINE, LEVELS), live.gamma, live.healing_rates):
+    for series in (live.update(LINE, LEVELS), live.gamma, live.recovery_rates):
         series[:] = 99
-    assert max(live.gamma.max(), live.healing_rates.max()) < 99
+    assert max(live.gamma.max(), live.recovery_rates.max()) < 99
 
 
 def test_the_stored_sample_of_version_1_loads_and_is_what_we_write(tmp_path):
@@ -114,17 +114,17 @@ def test_the_stored_sample_of_version_1_loads_and_is_what_we_write(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2"),
+        ({"format_version": 2}, "version 2"),
         ({"format": "other"}, "does not hold a controller"),
         ({"kind": "central"}, "central controller"),
         ({"gamma": [1, 2]}, "damaged"),
         ({"gamma": 1}, "damaged"),
-        ({"version": "1"}, 'damaged: version is "1"'),
+        ({"format_version": "1"}, 'damaged: format_version is "1"'),
         ({"kind": None}, "damaged: kind is null"),
         ({"gamma": [1, None, 2]}, "damaged"),
         ({"labels": [1, 1, 2]}, "damaged"),
         ({"labels": [1, {}, 2]}, "damaged"),
-        ({"healing_rates": [0, 0, 3]}, "damaged"),
+        ({"recovery_rates": [0, 0, 3]}, "damaged"),
         ({"step": "soon"}, "damaged"),
     ],
 )
@@ -216,7 +216,7 @@ def test_a_users_controller_is_told_when_a_run_starts():
             return self.rates
 
     run = nq.DiscreteSIS(LINE, beta=0, delta=0.1).simulate(3, initial=0, control=Doubling())
-    assert run.healing_rates["a"].tolist() == [0.2, 0.4, 0.8]
+    assert run.recovery_rates["a"].tolist() == [0.2, 0.4, 0.8]
 
 
 @pytest.mark.parametrize("margin", [0, -1, np.nan, np.inf, {"a": 0}, [0.1, 0], "wide"])

@@ -28,7 +28,7 @@ def test_run_is_the_papers_equation(mutating):
     run = varying.simulate(12, initial=start, spectral_radii=True)
     states, rates = paper_run(contacts, beta, delta, 0.2, start)
     np.testing.assert_allclose(run.states, states, rtol=1e-13)
-    np.testing.assert_allclose(run.healing_rates, rates)
+    np.testing.assert_allclose(run.recovery_rates, rates)
     np.testing.assert_allclose(run.times, 0.2 * np.arange(13))
     np.testing.assert_allclose(run.prevalence, states.mean(axis=1))
     radii = [radius(step_matrix(*step, 0.2)) for step in zip(contacts, beta, delta, strict=True)]

@@ -133,7 +133,7 @@ def test_contacts_keep_their_days_and_units(text):
 def test_days_are_not_laid_over_one_another(times):
     text = "day,time,i,j\n1,{},a,b\n1,{},a,b\n2,{},b,c\n".format(*times)
     assert "start again" in refusal(text, nq.read_contacts)
-    assert len(heard(nq.read_contacts, stream(text), window=7200, time="time")[0]) == 1
+    assert len(heard(nq.read_contacts, stream(text), window=7200, time_column="time")[0]) == 1
 
 
 def test_a_day_beside_times_that_run_on_is_harmless():

@@ -50,7 +50,7 @@ def test_each_measure_against_its_closed_form(rows):
     noise = rows(f"{base} --measure noise")
     assert noise["status"].tolist() == ["ok", "unstable"]
     assert noise["h2_squared"][0] == pytest.approx(1 / (2 * 0.5) + 2 / (2 * 1.25))
-    assert rows(f"{base} --measure l1-gain --exposure 3")["gain"][0] == pytest.approx(3 / 0.5)
+    assert rows(f"{base} --measure l1-gain --exposure 3")["l1_gain"][0] == pytest.approx(3 / 0.5)
     margin = rows("triangle.csv --beta 0 --vary delta=1,2 --measure delay-margin")
     assert margin["delay_margin"].tolist() == pytest.approx([math.pi / 2, math.pi / 4])
     lagged = rows("triangle.csv --beta 0 --delta 1 --vary recovery-delay=1.5,1.6")

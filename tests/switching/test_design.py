@@ -102,7 +102,7 @@ def test_all_eight_problems_match_a_direct_search(discrete, goal, least, held, l
     assert design.l1_gain == (
         pytest.approx(ours["l1_gain"]) if "l1_gain" in (least, held) else None
     )
-    assert design.system.labels.tolist() == [(0, 0), (0, 1), (1, 0), (2, 0), (2, 1)]
+    assert design.model.labels.tolist() == [(0, 0), (0, 1), (1, 0), (2, 0), (2, 1)]
     assert x.value is None
 
 

@@ -19,7 +19,7 @@ def results():
         "L1 gain": system.l1_gain(),
         "Switch": system.simulate(5, 1, seed=0),
         "State": system.mean(5, 1),
-        "hidden": nq.fit_modes(record, time_unit=1, labels=[*NAMES, NAMES[0]]),
+        "hidden": nq.fit_modes(record, time_unit=1, mode_labels=[*NAMES, NAMES[0]]),
         "Cost 2": nq.design_network(nq.Subsystem(-rate), [[[1]]], cost=rate, decay_rate=1),
     }
 

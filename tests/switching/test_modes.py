@@ -33,9 +33,9 @@ def test_a_window_is_split_where_a_mode_starts():
 
 def test_labels_give_counted_rates_and_keep_the_mean_network():
     contacts = record([1, 3, 0, 5, 7, 0], window=2, start=10)
-    listed = nq.fit_modes(contacts, time_unit=1, labels=list("aabacc"))
+    listed = nq.fit_modes(contacts, time_unit=1, mode_labels=list("aabacc"))
     timed = {18: "c", 0: "early", 9: "a", 14: "b", 16: "a", 99: "late"}
-    for modes in (listed, nq.fit_modes(contacts, time_unit=1, labels=timed)):
+    for modes in (listed, nq.fit_modes(contacts, time_unit=1, mode_labels=timed)):
         assert weights(modes) == pytest.approx({"a": 3, "b": 0, "c": 3.5})
         rates = [[-1 / 3, 1 / 6, 1 / 6], [1 / 2, -1 / 2, 0], [1 / 4, 0, -1 / 4]]
         assert modes.generator.to_numpy() == pytest.approx(np.array(rates))
@@ -47,7 +47,7 @@ def test_a_sampled_path_gives_back_its_generator():
     generator = np.array([[-1, 0.7, 0.3], [0, -2, 2], [1.5, 0, -1.5]])
     stays = nq.JumpSystem([0] * 3, generator=generator).simulate([2500], 0, mode=0, seed=1).stays
     labels = dict(zip(stays["start"], stays["mode"], strict=True))
-    fitted = nq.fit_modes(record([1], window=2500), time_unit=1, labels=labels).generator
+    fitted = nq.fit_modes(record([1], window=2500), time_unit=1, mode_labels=labels).generator
     assert fitted.loc[[0, 1, 2], [0, 1, 2]].to_numpy() == pytest.approx(generator, abs=0.12)
 
 
@@ -63,10 +63,10 @@ def test_an_unobserved_part_of_the_day_is_a_stated_guess():
         ({"hours": [8, 24]}, "under 24"),
         ({"hours": [8, 8]}, "different hours"),
         ({"hours": []}, "different hours"),
-        ({"hours": [8], "labels": "ab"}, "one of them"),
-        ({"labels": ["a"]}, "1 labels for 2 windows"),
-        ({"labels": ["a", None]}, "Label 1 is missing"),
-        ({"labels": {5000: "a"}}, "do not cover the start"),
+        ({"hours": [8], "mode_labels": "ab"}, "one of them"),
+        ({"mode_labels": ["a"]}, "1 labels for 2 windows"),
+        ({"mode_labels": ["a", None]}, "Label 1 is missing"),
+        ({"mode_labels": {5000: "a"}}, "do not cover the start"),
         ({"time_unit": "fortnight"}, "fortnight"),
     ],
 )

@@ -115,7 +115,7 @@ def test_the_household_scenario_is_the_papers():
     town = nq.datasets.households(seed=0)
     people, workers = town.people, town.people["worker"].to_numpy()
     assert (len(people), workers.sum(), people["workplace"].max()) == (247, 71, 9)
-    assert -1 / town.generator.diagonal() == pytest.approx([13, 1, 9, 1])
+    assert -1 / np.diag(town.generator) == pytest.approx([13, 1, 9, 1])
     home, there, work, back = (network.matrix.toarray() > 0 for network in town.networks.values())
 
     def share(column):

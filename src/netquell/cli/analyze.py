@@ -2,7 +2,8 @@
 
 from netquell.cli.command import Answer, assumptions, command
 from netquell.cli.options import MaybeOut, NetworkFiles
-from netquell.cli.scenario import Detail, ModelOptions, Report, StartOptions, check_outputs
+from netquell.cli.outputs import check_outputs, result_json
+from netquell.cli.scenario import Detail, ModelOptions, Report, StartOptions
 
 _FILES = ("endemic.csv", "result.json", "report.html")
 
@@ -22,7 +23,7 @@ def analyze(
 
     To check a plan: `netquell analyze flights.csv --nodes netquell-out/plan.csv`
     """
-    from netquell.files.output import csv_text, json_text, write_files
+    from netquell.files.output import csv_text, write_files
     from netquell.report import analysis
     from netquell.report.optional import Effort
 
@@ -36,7 +37,7 @@ def analyze(
         levels, wanted = analysis.endemic_table(found), report is not Detail.none
         contents = (
             None if levels is None else csv_text(levels),
-            json_text({**data, "warnings": assumptions()}),
+            result_json(data),
             analysis.page(found, start, effort, assumptions()).html() if wanted else None,
         )
         written = write_files(out, dict(zip(_FILES, contents, strict=True)))

@@ -3,9 +3,10 @@
 import io
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from netquell import __version__
 
@@ -21,7 +22,30 @@ COMMANDS = (
     "sweep",
 )
 
+
+class _PlainHelp:
+    """Keeps Python's names for types, such as <bool>, out of the help."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if parameter.param_type_name == "argument":
+                parameter.display_type_rich = lambda ctx: None
+            elif parameter.is_flag:
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_PlainHelp, TyperCommand):
+    pass
+
+
+class _Program(_PlainHelp, TyperGroup):
+    pass
+
+
 app = typer.Typer(
+    cls=_Program,
     name="netquell",
     add_completion=False,
     no_args_is_help=True,
@@ -51,7 +75,7 @@ def _root(
 
 
 for _name in COMMANDS:
-    app.command(_name)(getattr(import_module(f"netquell.cli.{_name}"), _name))
+    app.command(_name, cls=_Command)(getattr(import_module(f"netquell.cli.{_name}"), _name))
 
 
 def main() -> None:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from netquell.cli.modelling import lists
+from netquell.cli.options import numbers, option
 from netquell.cli.scenario import StartOptions
-from netquell.cli.switching import _numbers
 from netquell.cli.workers import WorkerOptions
 from netquell.errors import InputError
 from netquell.report.optional import Effort
@@ -27,7 +28,7 @@ _LEAST_INFECTED = 5
 
 
 def _range(text: str) -> Any:
-    return typer.Option(metavar="LOW,HIGH", help=text, rich_help_panel=_PANEL)
+    return option(text, _PANEL, "LOW,HIGH")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +51,7 @@ class ChanceOptions:
     ] = None
     seed: Annotated[
         int | None,
-        typer.Option(min=0, help="Fixes those runs. Default: 0.", rich_help_panel=_PANEL),
+        option("Fixes those runs. Default: 0.", _PANEL, "NUMBER", min=0),
     ] = None
     where: WorkerOptions = WorkerOptions()  # noqa: RUF009  # It is frozen.
 
@@ -66,7 +67,7 @@ class ChanceOptions:
         ranges: dict[str, Sequence[float]] = {}
         for name in ("beta", "r0", "weight"):
             if (text := getattr(self, f"{name}_range")) is not None:
-                ends = ranges[name] = _numbers(text, f"--{name}-range")
+                ends = ranges[name] = numbers(text, f"--{name}-range")
                 if len(ends) != 2 or not 0 <= ends[0] <= ends[1]:
                     raise InputError(
                         f'--{name}-range is "{text}". Give two numbers from 0 up, the lower '
@@ -136,8 +137,7 @@ def _first_cases(subject: Subject, outbreak: StartOptions) -> FloatArray:
 
     The mean-field default of 1% would leave most runs on a small network with nothing to stop.
     """
-    listed = "initial" in subject.nodes and subject.nodes["initial"].notna().any()
-    if outbreak.initial is None and not listed:
+    if outbreak.initial is None and not lists(subject.nodes, "initial"):
         least = min(max(0.01, _LEAST_INFECTED / len(subject.nodes)), 1.0)
         outbreak = replace(outbreak, initial=1.0 if outbreak.start else least)
     return outbreak.levels(subject)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from netquell.cli.command import Answer, assumptions, command
-from netquell.cli.options import DEFAULT_OUT, MaybeOut, NetworkFile, Seed, amount
+from netquell.cli.options import DEFAULT_OUT, MaybeOut, NetworkFile, Seed, amount, option
+from netquell.cli.outputs import check_outputs, result_json
 from netquell.cli.reading import ReadOptions
 from netquell.errors import InputError
 from netquell.progress import report_progress
@@ -34,7 +35,9 @@ class TuneOptions:
     ] = None
     min_weight: Annotated[float | None, amount("The least weight. Default: 0.", "Tuning")] = None
     max_weight: Annotated[float | None, amount("The largest. Default: no limit.", "Tuning")] = None
-    max_iterations: Annotated[int | None, amount("Stop after so many (1,000).", "Tuning")] = None
+    max_iterations: Annotated[
+        int | None, option("Stop after so many. Default: 1,000.", "Tuning", "COUNT")
+    ] = None
 
 
 @command
@@ -66,7 +69,7 @@ def consensus(
     The target of a link hears its source, and the weight is the gain:
     `netquell consensus robots.csv --delay 0.1 --tune`
     """
-    from netquell.cli.modelling import file_name
+    from netquell.cli.modelling import file_name, flag_of
     from netquell.consensus.model import Consensus, check_method
     from netquell.networks.values import number
     from netquell.report import consensus as report
@@ -74,30 +77,21 @@ def consensus(
     options = {name: value for name, value in vars(tuning).items() if value is not None}
     if options and not tune:
         flag = "unbalanced" if options.get("balanced") is False else next(iter(options))
-        raise InputError(f"--{flag.replace('_', '-')} applies to tuning. Add --tune.")
+        raise InputError(f"{flag_of(flag)} applies to tuning. Add --tune.")
     number(delay, "--delay", "non-negative")
     check_method(method)
     out = DEFAULT_OUT if out is None and tune else out
     if out is not None:
-        _check_out(out, file, _FILES if tune else _FILES[1:])
+        check_outputs(out, _FILES if tune else _FILES[1:], [file, reading.nodes])
     model = Consensus(reading.network(file), delay)
     found = _find(file_name(file), model, method, options if tune else None)
-    data = report.document(found, model.network.notes)
+    data = report.document(found)
     return Answer(
         verdict=report.verdict(found),
         blocks=report.summary(found),
         data=data,
         written=[] if out is None else _write(found, data, out, seed),
     )
-
-
-def _check_out(out: Path, file: Path, names: tuple[str, ...]) -> None:
-    from netquell.files.output import check_folder
-
-    check_folder(out)
-    for name in names:
-        if file.exists() and (out / name).exists() and file.samefile(out / name):
-            raise InputError(f"The results would replace {file}. Name another folder with --out.")
 
 
 def _find(name: str, model: "Consensus", method: Any, options: dict[str, Any] | None) -> "Findings":
@@ -114,17 +108,18 @@ def _find(name: str, model: "Consensus", method: Any, options: dict[str, Any] | 
 
 
 def _write(found: "Findings", data: dict[str, Any], out: Path, seed: int) -> list[Path]:
-    from netquell.files.output import csv_text, json_text, write_files
+    from netquell.files.output import csv_text, write_files
     from netquell.report.consensus import node_table, weight_table
     from netquell.report.consensus_page import page
 
     report_progress("Writing the report")
-    notes = [*found.given.model.network.notes, *assumptions()]
-    files = {
-        "report.html": page(found, notes, seed),
-        "result.json": json_text({**data, "warnings": assumptions()}),
-        "variances.csv": csv_text(node_table(found)) if found.last.noise else None,
-    }
-    if found.tuning is not None:
-        files["weights.csv"] = csv_text(weight_table(found.tuning))
-    return write_files(out, files)
+    files = {} if found.tuning is None else {"weights.csv": csv_text(weight_table(found.tuning))}
+    return write_files(
+        out,
+        {
+            **files,
+            "variances.csv": csv_text(node_table(found)) if found.last.noise else None,
+            "result.json": result_json(data),
+            "report.html": page(found, assumptions(), seed),
+        },
+    )

@@ -2,8 +2,9 @@
 
 from netquell.cli.command import Answer, command
 from netquell.cli.options import DEFAULT_OUT, Out
+from netquell.cli.outputs import check_outputs
 from netquell.cli.plan import FILES, LeverOptions, SpreadGoals, planned
-from netquell.cli.scenario import Detail, Report, StartOptions, check_outputs
+from netquell.cli.scenario import Detail, Report, StartOptions
 from netquell.report.subject import Subject
 
 

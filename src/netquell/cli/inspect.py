@@ -6,7 +6,8 @@ from netquell.cli.command import Answer, assumptions, command
 from netquell.cli.options import NetworkFile
 from netquell.cli.reading import ReadOptions
 from netquell.errors import ConvergenceError, assume
-from netquell.report.blocks import Block, Bullets, Facts, Table
+from netquell.report.blocks import Block, Bullets, Facts, Table, readable
+from netquell.report.document import heading
 from netquell.report.text import count
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
     from netquell.networks.network import Network
 
+FORMAT_VERSION = 1
 _SHOWN = 5
 
 
@@ -30,21 +32,24 @@ def inspect(file: NetworkFile, reading: ReadOptions) -> Answer:
     blocks: list[Block] = [
         Facts({name.replace("_", " ").capitalize(): value for name, value in figures.items()})
     ]
-    for heading, notes in decisions.items():
-        blocks += [heading, Bullets([f"Guess: {n}" if n in guesses else n for n in notes])]
+    for title, notes in decisions.items():
+        blocks += [title, Bullets([f"Guess: {n}" if n in guesses else n for n in notes])]
     if len(heaviest):
-        blocks.append(Table(heaviest, "The heaviest links"))
+        blocks.append(Table(readable(heaviest), "The heaviest links"))
     if reading.nodes is not None:
         first = nodes.head(_SHOWN).rename(index=str).reset_index(names="node")
         blocks.append(Table(first, "The first nodes"))
     kind = "A directed" if network.directed else "An undirected"
     both = "" if network.directed else " (a pair counts as two)"
     guessed = f" It rests on {count(len(guesses), 'guess', 'guesses')}." if guesses else ""
+    size = f"{count(len(network), 'node')} and {count(figures['links'], 'link')}"
+    verdict = f"{kind} network of {size}{both}.{guessed}"
     return Answer(
-        verdict=f"{kind} network of {count(len(network), 'node')} and "
-        f"{count(figures['links'], 'link')}{both}.{guessed}",
+        verdict=verdict,
         blocks=blocks,
         data={
+            **heading("inspection", FORMAT_VERSION),
+            "verdict": verdict,
             **figures,
             "directed": network.directed,
             "first_labels": [str(label) for label in network.labels[:_SHOWN]],

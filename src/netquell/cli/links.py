@@ -10,7 +10,8 @@ import typer
 
 from netquell.cli.command import Answer, assumptions, command
 from netquell.cli.modelling import file_name, flag_of, load_sis
-from netquell.cli.options import MaybeOut, NetworkFile, RateOptions, amount
+from netquell.cli.options import MaybeOut, NetworkFile, RateOptions, amount, option
+from netquell.cli.outputs import check_outputs, result_json
 from netquell.cli.reading import ReadOptions
 from netquell.errors import InputError, assume
 from netquell.progress import report_progress
@@ -20,15 +21,12 @@ if TYPE_CHECKING:
 
     from netquell.linear.regions import Region
 
+_FILES = ("single_links.csv", "cuts.csv", "spread.csv", "result.json", "report.html")
 _CUTS, _SYSTEM = "Cuts", "Linear system"
 _NETWORK_ONLY = (
     *("directed", "rows", "source", "target", "weight", "layout", "missing"),
     *("nodes", "commuting", "home_share"),
 )
-
-
-def _flag(name: str, text: str, panel: str, metavar: str | None = None, **more: Any) -> Any:
-    return typer.Option(name, help=text, rich_help_panel=panel, metavar=metavar, **more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,21 +35,21 @@ class CutOptions:
 
     count: Annotated[
         int | None,
-        _flag("--count", "How many to cut. Default: up to 10.", _CUTS, "COUNT", min=0),
+        option("How many to cut. Default: up to 10.", _CUTS, "COUNT", "--count", min=0),
     ] = None
     target_r0: Annotated[float | None, amount("Cut until R0 is at most this.", _CUTS)] = None
     remove_nodes: Annotated[
-        bool, _flag("--remove-nodes", "Isolate nodes instead of cutting links.", _CUTS)
+        bool, option("Isolate nodes instead of cutting links.", _CUTS, flag="--remove-nodes")
     ] = False
     protect: Annotated[
         list[str] | None,
-        _flag("--protect", "A link that must stay, as SOURCE,TARGET, or a node.", _CUTS, "LINK"),
+        option("A link that must stay, as SOURCE,TARGET, or a node.", _CUTS, "LINK", "--protect"),
     ] = None
     protected: Annotated[
-        Path | None, _flag("--protected", "A table of such links or nodes.", _CUTS, "FILE")
+        Path | None, option("A table of such links or nodes.", _CUTS, "FILE", "--protected")
     ] = None
     protect_own: Annotated[
-        bool, _flag("--protect-own", "Spare the contacts within each node.", _CUTS)
+        bool, option("Spare the contacts within each node.", _CUTS, flag="--protect-own")
     ] = False
 
 
@@ -60,16 +58,16 @@ class SystemOptions:
     """Where a linear system's poles should stay."""
 
     system: Annotated[
-        bool, _flag("--system", "FILE is the matrix A of x' = Ax, of any sign.", _SYSTEM)
+        bool, option("FILE is the matrix A of x' = Ax, of any sign.", _SYSTEM, flag="--system")
     ] = False
     decay_rate: Annotated[
-        float | None, amount("Poles must decay faster than this (default 0).", _SYSTEM)
+        float | None, amount("Poles must decay faster than this. Default: 0.", _SYSTEM)
     ] = None
     disc: Annotated[
         float | None, amount("Or lie within this of 0; 1 for discrete time.", _SYSTEM)
     ] = None
     damping: Annotated[float | None, amount("Or have a damping ratio above this.", _SYSTEM)] = None
-    complex: Annotated[bool, _flag("--complex", "Allow complex changes.", _SYSTEM)] = False
+    complex: Annotated[bool, option("Allow complex changes.", _SYSTEM, flag="--complex")] = False
 
 
 @command
@@ -91,10 +89,9 @@ def links(
 
     For the weak links of a linear system: `netquell links A.csv --system`
     """
-    from netquell.files.output import check_folder
 
     if out is not None:
-        check_folder(out)
+        check_outputs(out, _FILES, [file, reading.nodes, cutting.protected])
     if not linear.system:
         _refuse(vars(linear), "is for a linear system. Add --system")
         return _epidemic(file, reading, rates, cutting, spread, out)
@@ -189,7 +186,7 @@ def _protected(cutting: CutOptions, labels: pd.Index, reading: ReadOptions) -> l
     parse = named_node if cutting.remove_nodes else named_link
     protected = [parse(text, known) for text in cutting.protect or ()]
     if cutting.protected is not None:
-        limits = reading._given("max_bytes", "max_nodes", "max_depth")
+        limits = reading.limits()
         protected += read_protected(cutting.protected, known, not cutting.remove_nodes, limits)
     return protected + [(label, label) for label in labels if cutting.protect_own]
 
@@ -213,7 +210,6 @@ def _system(
     from netquell.linear.spread import spread_change
     from netquell.linear.weak_links import weak_links
     from netquell.report import weak_links as report
-    from netquell.report.links import spread_document
 
     region = _region(linear)
     in_words = str(region)
@@ -222,22 +218,21 @@ def _system(
     matrix = reading.matrix(file)
     table = weak_links(matrix, region, changes="complex" if linear.complex else "real")
     shift = spread_change(matrix, region) if spread else None
-    flat = report.flat(table)
-    data = {"region": in_words, "single_links": flat, "spread": spread_document(shift)}
-    written = []
+    data, written = report.document(table, shift, in_words), []
     if out is not None:
         page = report.page(file_name(file), table, shift, in_words, assumptions())
         changes = shift and shift.changes
-        written = _write(out, data, page, single_links=flat, cuts=None, spread=changes)
+        written = _write(
+            out, data, page, single_links=data["single_links"], cuts=None, spread=changes
+        )
     blocks = report.summary(table, shift, saved=out is not None)
     verdict = report.verdict(table, in_words)
     return Answer(verdict=verdict, blocks=blocks, data=data, written=written)
 
 
 def _write(out: Path, data: dict[str, Any], page: str, **tables: pd.DataFrame | None) -> list[Path]:
-    from netquell.files.output import csv_text, json_text, write_files
+    from netquell.files.output import csv_text, write_files
 
     report_progress("Writing the results")
     files = {f"{name}.csv": None if t is None else csv_text(t) for name, t in tables.items()}
-    result = json_text({**data, "warnings": assumptions()})
-    return write_files(out, {"report.html": page, **files, "result.json": result})
+    return write_files(out, {**files, "result.json": result_json(data), "report.html": page})

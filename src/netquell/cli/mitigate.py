@@ -4,15 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from netquell.cli.command import Answer, assumptions, command
-from netquell.cli.modelling import by_node, check_rates, file_name, flag_of, node_rates
+from netquell.cli.modelling import (
+    by_node,
+    check_rates,
+    file_name,
+    flag_of,
+    lists,
+    node_rates,
+    seconds_in,
+)
 from netquell.cli.options import Out, RateOptions, Seed, amount
+from netquell.cli.outputs import check_outputs, result_json
 from netquell.cli.reading import ReadOptions
 from netquell.errors import InputError, assume
 from netquell.progress import report_progress
@@ -27,19 +35,9 @@ if TYPE_CHECKING:
     from netquell.report.mitigation import Mitigation
 
 _FOLDER = Path("netquell-mitigation")
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
+_FILES = ("history.csv", "rates.csv", "result.json", "report.html")
 _LONGEST_SCHEDULE = 200_000
 _LONGEST_DEFAULT_RUN = 20_000
-
-
-class TimeUnit(StrEnum):
-    """What the rates are per."""
-
-    second = "second"
-    minute = "minute"
-    hour = "hour"
-    day = "day"
-    week = "week"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,13 +45,13 @@ class ContactOptions:
     """How a contact list becomes steps."""
 
     window: Annotated[
-        float | None, amount("Seconds that one network covers (default 3600).", "Contact list")
+        float | None, amount("Seconds that one network covers. Default: 3600.", "Contact list")
     ] = None
     duration: Annotated[
-        float | None, amount("Seconds of contact that a row means (default 20).", "Contact list")
+        float | None, amount("Seconds of contact that a row means. Default: 20.", "Contact list")
     ] = None
     time_unit: Annotated[
-        TimeUnit | None,
+        str | None,
         typer.Option(
             help="For rates, --step and --period: second, minute, hour, day (default) or week.",
             metavar="UNIT",
@@ -75,7 +73,7 @@ class RunOptions:
     """The outbreak and the controllers."""
 
     initial: Annotated[
-        float | None, amount("Every node's infection level at the start (default 0.1).", "Run")
+        float | None, amount("Every node's infection level at the start. Default: 0.1.", "Run")
     ] = None
     step: Annotated[
         float | None, amount("The step size. Default: a window, or 0.05 for agents.", "Run")
@@ -94,7 +92,7 @@ class RunOptions:
     ] = None
     gain: Annotated[float, amount("How hard to react. Default: 1, as in the paper.", "Run")] = 1.0
     threshold: Annotated[
-        float, amount("Eradicated means every level below this (default 1e-6).", "Run")
+        float, amount("Eradicated means every level below this. Default: 1e-6.", "Run")
     ] = 1e-6
 
 
@@ -135,11 +133,11 @@ def mitigate(
     On moving agents: `netquell mitigate --agents 1000`. By default they have beta 1 and a delta
     between 0 and 1, and a random tenth of them is fully infected.
     """
-    from netquell.files.output import check_folder, csv_text, json_text, write_files
+    from netquell.files.output import csv_text, write_files
     from netquell.report import mitigation
 
     _check_numbers(run, contacts)
-    check_folder(out)
+    check_outputs(out, _FILES, [file, reading.nodes])
     if file is not None and agents is None:
         outbreak = _recorded(file, reading, rates, run, contacts)
     elif file is None and agents is not None:
@@ -149,18 +147,18 @@ def mitigate(
         raise InputError("Give either a file of contacts, or --agents 1000 for moving agents.")
     found = _compare(outbreak, run)
     report_progress("Writing the report")
-    data = {**mitigation.document(found), "notes": outbreak.notes}
-    files = {
-        "report.html": mitigation.page(found, [*outbreak.notes, *assumptions()]),
-        "history.csv": csv_text(mitigation.history(found)),
-        "rates.csv": csv_text(mitigation.node_rates(found)),
-        "result.json": json_text({**data, "warnings": assumptions()}),
-    }
+    data = mitigation.document(found)
+    contents = (
+        csv_text(mitigation.history(found)),
+        csv_text(mitigation.node_rates(found)),
+        result_json(data),
+        mitigation.page(found, assumptions()),
+    )
     return Answer(
         verdict=mitigation.verdict(found),
         blocks=mitigation.summary(found),
         data=data,
-        written=write_files(out, files),
+        written=write_files(out, dict(zip(_FILES, contents, strict=True))),
     )
 
 
@@ -228,12 +226,13 @@ def _recorded(
 ) -> _Outbreak:
     check_rates(rates, reading)
     report_progress(f"Reading {file_name(file)}")
-    unit = str(options.time_unit or "day")
+    unit = options.time_unit or "day"
+    seconds = seconds_in(unit)
     lengths = {"window": options.window or 3600, "duration": options.duration or 20}
     recording = reading.contacts(file, **lengths)
     nodes = reading.node_table(recording)
     notes = [*recording.notes, *nodes.attrs.get("notes", ())]
-    window = recording.window / _SECONDS[unit]
+    window = recording.window / seconds
     cycle = _cycle(recording, window, options.period)
     notes.append(
         f"Rates are per {unit}. The {text.count(len(recording), 'window')} of the recording "
@@ -247,8 +246,7 @@ def _recorded(
     beta, delta = _rates(cycle.aggregate(), nodes, rates)
     if rates.r0 is not None:
         notes.append("--r0 refers to the contacts averaged over one repeat, empty windows too.")
-    listed = "initial" in nodes and nodes["initial"].notna().any()
-    initial = by_node(nodes, "initial", run.initial, 0.0 if listed else 0.1)
+    initial = by_node(nodes, "initial", run.initial, 0.0 if lists(nodes, "initial") else 0.1)
     if not initial.any():
         raise InputError('No node is infected at the start. Raise "initial" in --nodes.')
     parts = _steps_per_window(cycle, window, beta, delta, run.step)
@@ -348,7 +346,7 @@ def _compare(outbreak: _Outbreak, options: RunOptions) -> Mitigation:
         )
         for strategy, control in controls.items()
     }
-    final = pd.DataFrame({strategy: run.healing_rates.iloc[-1] for strategy, run in runs.items()})
+    final = pd.DataFrame({strategy: run.recovery_rates.iloc[-1] for strategy, run in runs.items()})
     # The controllers never lower a rate, so a proof for the final rates covers what follows.
     repeating = runs if isinstance(outbreak.networks, list) else {}
     return Mitigation(
@@ -368,4 +366,5 @@ def _compare(outbreak: _Outbreak, options: RunOptions) -> Mitigation:
         rates=final,
         proofs={name: model(final[name]).stability(periodic=True) for name in repeating},
         step_error=free.step_error(steps, initial=outbreak.initial, periodic=True),
+        notes=outbreak.notes,
     )

@@ -60,7 +60,7 @@ def node_rates(nodes: pd.DataFrame, rates: RateOptions) -> tuple[FloatArray | No
     delta = required(nodes, "delta", rates.delta)
     if rates.r0 is None:
         return required(nodes, "beta", rates.beta), delta
-    if "beta" not in nodes or nodes["beta"].isna().all():
+    if not lists(nodes, "beta"):
         return None, delta
     if nodes["beta"].hasnans:
         raise InputError(
@@ -96,6 +96,20 @@ def required(nodes: pd.DataFrame, column: str, flag: float | None) -> FloatArray
             f"Add them to the file, or give {flag_of(column)} for the nodes that it leaves out."
         )
     return by_node(nodes, column, flag, 0.0)
+
+
+def lists(nodes: pd.DataFrame, column: str) -> bool:
+    """Tell whether the table gives some node a value in this column."""
+    return column in nodes and bool(nodes[column].notna().any())
+
+
+def seconds_in(unit: str) -> float:
+    """Return the length of a --time-unit."""
+    from netquell.networks.modes import SECONDS
+
+    if unit not in SECONDS:
+        raise InputError(f'--time-unit is "{unit}". Give one of {listing(SECONDS)}.')
+    return SECONDS[unit]
 
 
 def flag_of(name: str) -> str:

@@ -6,11 +6,14 @@ Example::
     def links(file: NetworkFile, reading: ReadOptions, rates: RateOptions, out: MaybeOut = None)
 """
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from netquell.errors import InputError
 
 DEFAULT_OUT = Path("netquell-out")
 
@@ -29,15 +32,48 @@ MaybeOut = Annotated[
     Path | None,
     typer.Option("--out", metavar="FOLDER", help="Also write the results and a report there."),
 ]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same random numbers.")]
+Seed = Annotated[
+    int, typer.Option(min=0, metavar="NUMBER", help="The same seed gives the same random numbers.")
+]
 
 
-def amount(text: str, panel: str | None = None) -> typer.models.OptionInfo:
-    """Declare a flag that takes one number, under a heading of the help."""
-    option: typer.models.OptionInfo = typer.Option(
-        help=text, metavar="NUMBER", rich_help_panel=panel, show_default=False
+def option(
+    text: str,
+    panel: str | None = None,
+    metavar: str | None = None,
+    flag: str | None = None,
+    **more: Any,
+) -> Any:
+    """Declare a flag under a heading of the help. Its text says what the default is."""
+    names = [flag] if flag else []
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False, **more
     )
-    return option
+
+
+def amount(text: str, panel: str | None = None) -> Any:
+    """Declare a flag that takes one number."""
+    return option(text, panel, "NUMBER")
+
+
+def fraction(text: str) -> float:
+    """Read a finite number, or a quotient such as 13/24; else raise a `ValueError`."""
+    top, slash, bottom = text.partition("/")
+    value = float(top) / (float(bottom) or math.nan) if slash else float(top)
+    if not math.isfinite(value):
+        raise ValueError(text)
+    return value
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    """Read the numbers between the commas of a flag's value."""
+    try:
+        return [fraction(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f'{flag} is "{text}". Give numbers or fractions between commas, such as 8.5,12 or '
+            "13/24,11/24."
+        ) from None
 
 
 @dataclass(frozen=True, kw_only=True)

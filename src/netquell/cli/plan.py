@@ -16,7 +16,8 @@ from netquell.cli.chance import ChanceOptions
 from netquell.cli.command import Answer, assumptions, command
 from netquell.cli.modelling import by_node, flag_of
 from netquell.cli.options import DEFAULT_OUT, NetworkFiles, Out, amount
-from netquell.cli.scenario import Detail, ModelOptions, Report, StartOptions, check_outputs
+from netquell.cli.outputs import check_outputs, result_json
+from netquell.cli.scenario import Detail, ModelOptions, Report, StartOptions
 from netquell.errors import InfeasibleError, InputError
 from netquell.progress import report_progress
 from netquell.report.subject import Subject
@@ -65,7 +66,12 @@ class GoalOptions(SpreadGoals):
         float | None, amount("Hold the amplification of --exposure to this.", _GOAL)
     ] = None
     minimize: Annotated[
-        Aim, typer.Option(help="What --budget is spent on lowering.", rich_help_panel=_GOAL)
+        Aim,
+        typer.Option(
+            metavar="growth-rate|l1-gain",
+            help="What --budget is spent on lowering.",
+            rich_help_panel=_GOAL,
+        ),
     ] = Aim.growth_rate
 
     def arguments(self) -> dict[str, Any]:
@@ -180,7 +186,7 @@ def planned(
     chance: ChanceOptions | None = None,
 ) -> Answer:
     """Find the plan, write its files, and return what the terminal shows."""
-    from netquell.files.output import csv_text, json_text, write_files
+    from netquell.files.output import csv_text, write_files
     from netquell.report import planning
     from netquell.report.optional import Effort
 
@@ -205,7 +211,7 @@ def planned(
         csv_text(added.rates(planning.rates_table(found))),
         None if levers.link_min is None else csv_text(links),
         None if levers.link_min is None or subject.switches else _csv(after.network),
-        json_text({**data, "warnings": assumptions()}),
+        result_json(data),
         page,
     )
     return Answer(

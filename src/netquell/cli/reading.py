@@ -6,8 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from netquell.cli.options import option
 from netquell.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,14 +20,12 @@ _LIMITS = ("max_bytes", "max_nodes", "max_depth")
 _FILE = ("header", "delimiter", "decimal", "encoding", "sheet", *_LIMITS)
 
 
-def _option(*flags: str, help: str, metavar: str | None = None, panel: str = "Network") -> Any:
-    return typer.Option(
-        *flags, help=help, metavar=metavar, rich_help_panel=panel, show_default=False
-    )
+def _option(flag: str | None = None, *, help: str, metavar: str | None = None) -> Any:
+    return option(help, "Network", metavar, flag)
 
 
-def _rare(*flags: str, help: str, metavar: str | None = None) -> Any:
-    return _option(*flags, help=help, metavar=metavar, panel="If a file is misread or refused")
+def _rare(flag: str | None = None, *, help: str, metavar: str | None = None) -> Any:
+    return option(help, "If a file is misread or refused", metavar, flag)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +57,7 @@ class ReadOptions:
     ] = False
     home_share: Annotated[
         float | None,
-        _option(help="With --commuting, the share of time at home (default 0).", metavar="SHARE"),
+        _option(help="With --commuting, the share of time at home. Default: 0.", metavar="SHARE"),
     ] = None
     layout: Annotated[
         str | None, _rare(help="What the table holds.", metavar="links|matrix|contacts")
@@ -78,10 +75,15 @@ class ReadOptions:
         str | None, _rare(help='As in "%d/%m/%Y %H:%M", or a unit: "days".', metavar="FORMAT")
     ] = None
     delimiter: Annotated[
-        str | None, _rare(help='What separates columns: a character, "tab" or "space".')
+        str | None,
+        _rare(help='What separates columns: a character, "tab" or "space".', metavar="TEXT"),
     ] = None
-    decimal: Annotated[str | None, _rare(help='The decimal mark: "." or ",".')] = None
-    encoding: Annotated[str | None, _rare(help="The text encoding, such as cp1250.")] = None
+    decimal: Annotated[str | None, _rare(help='The decimal mark: "." or ",".', metavar="MARK")] = (
+        None
+    )
+    encoding: Annotated[
+        str | None, _rare(help="The text encoding, such as cp1250.", metavar="NAME")
+    ] = None
     sheet: Annotated[
         str | None, _rare(help="The sheet of a workbook, or the file in a zip.", metavar="NAME")
     ] = None
@@ -93,10 +95,15 @@ class ReadOptions:
         str | None, _rare(help="The populations in the --nodes table.", metavar="COLUMN")
     ] = None
     max_bytes: Annotated[
-        int | None, _rare(help="The largest file, unpacked (default 1,000,000,000).")
+        int | None,
+        _rare(help="The largest file, unpacked. Default: 1,000,000,000.", metavar="COUNT"),
     ] = None
-    max_nodes: Annotated[int | None, _rare(help="The most nodes (default 10,000,000).")] = None
-    max_depth: Annotated[int | None, _rare(help="The deepest nesting (default 100).")] = None
+    max_nodes: Annotated[
+        int | None, _rare(help="The most nodes. Default: 10,000,000.", metavar="COUNT")
+    ] = None
+    max_depth: Annotated[
+        int | None, _rare(help="The deepest nesting. Default: 100.", metavar="COUNT")
+    ] = None
 
     def network(self, path: Path | str) -> "Network":
         """Read one network; with --commuting, as contact rates. "-" is standard input."""
@@ -134,18 +141,17 @@ class ReadOptions:
             raise InputError(f"--{unfit[0]} does not apply to a list of contacts. Leave it out.")
         self._check([path])
         options = self._given("source", "target", "date_format", *_FILE)
-        return read_contacts(path, window, duration, time=self.time_column, **options)
+        return read_contacts(path, window, duration, time_column=self.time_column, **options)
 
-    def matrix(self, path: Path | str, *, main: bool = True) -> "pd.DataFrame":
-        """Read a small square matrix of any sign, such as a system's A or a generator.
+    def matrix(self, path: Path | str) -> "pd.DataFrame":
+        """Read a small square matrix of any sign, such as a system's A.
 
         It is never transposed. Its index and its columns hold the file's labels, in one order, or
-        0 to n - 1. Give ``main=False`` for a file beside the networks, which flags such as --sheet
-        do not describe.
+        0 to n - 1.
         """
         from netquell.files.network import read_square
 
-        return read_square(path, **self._given(*(_FILE if main else _LIMITS)))
+        return read_square(path, **self._given(*_FILE))
 
     def node_table(self, network: "Network | TemporalNetwork") -> "pd.DataFrame":
         """Return the --nodes table in node order; without that option it has no columns.
@@ -168,7 +174,7 @@ class ReadOptions:
         from netquell.files.options import begin
 
         assert self.nodes is not None
-        reading = begin({"sheet": self.nodes_sheet, **self._given(*_LIMITS)})
+        reading = begin({"sheet": self.nodes_sheet, **self.limits()})
         reading.likely_encoding, reading.likely_decimal = self.encoding, self.decimal
         reading.sheet_flag = "--nodes-sheet"
         return NodeFile(self.nodes, reading, self.node_column, self.population)
@@ -183,6 +189,10 @@ class ReadOptions:
             raise InputError(f"--{flag} describes the table of nodes. Add --nodes FILE.")
         if [*map(str, paths), str(self.nodes)].count("-") > 1:
             raise InputError("Standard input can stand for one file only. Name the others.")
+
+    def limits(self) -> dict[str, Any]:
+        """Return the limits on a file's size, which hold for every file that a command reads."""
+        return self._given(*_LIMITS)
 
     def _given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from netquell.cli.modelling import by_node, load_sis
+from netquell.cli.modelling import by_node, lists, load_sis, seconds_in
 from netquell.cli.options import DelayOptions, RateOptions, amount
 from netquell.cli.reading import ReadOptions
 from netquell.cli.switching import SwitchOptions, load_model
-from netquell.errors import InputError, listing
+from netquell.errors import InputError
 from netquell.report.subject import Subject
 
 if TYPE_CHECKING:
@@ -33,7 +33,9 @@ class Detail(StrEnum):
 Report = Annotated[
     Detail,
     typer.Option(
-        "--report", help="auto leaves out what is slow on a large network; none writes no page."
+        "--report",
+        metavar="auto|full|none",
+        help="auto leaves out what is slow on a large network; none writes no page.",
     ),
 ]
 
@@ -67,11 +69,10 @@ class ModelOptions:
     def _read(self, files: Sequence[Path]) -> Subject:
         """Load the model. Except for a contact list, --time-unit only names the rates' unit."""
         from netquell.files.columns import ContactListError
-        from netquell.networks.modes import SECONDS
 
         unit, switching = self.switching.time_unit, replace(self.switching, time_unit=None)
-        if unit is not None and unit not in SECONDS:
-            raise InputError(f'--time-unit is "{unit}". Give one of {listing(SECONDS)}.')
+        if unit is not None:
+            seconds_in(unit)
         if len(files) == 1:
             if unit and switching == SwitchOptions():
                 with suppress(ContactListError):
@@ -102,7 +103,7 @@ class StartOptions:
 
         nodes, level = subject.nodes, 0.01 if self.initial is None else self.initial
         number(level, "--initial", "between 0 and 1")
-        listed = "initial" in nodes and nodes["initial"].notna().any()
+        listed = lists(nodes, "initial")
         labels = nodes.index
         if not self.start:
             levels = by_node(nodes, "initial", self.initial, 0.0 if listed else level)
@@ -113,16 +114,3 @@ class StartOptions:
                 dict.fromkeys(self.start, level), labels.astype(str), "--start", missing=0.0
             )
         return per_node(levels, labels, "initial", "between 0 and 1")
-
-
-def check_outputs(out: Path, names: Sequence[str], inputs: Sequence[Path]) -> None:
-    """Refuse a folder that cannot take these files, or in which one would replace an input."""
-    from netquell.files.output import check_folder
-
-    check_folder(out)
-    for target in (out / name for name in names):
-        if target.exists() and any(file.exists() and file.samefile(target) for file in inputs):
-            raise InputError(
-                f"The results would replace {target}, which is an input. "
-                "Name another folder with --out."
-            )

@@ -7,7 +7,8 @@ import typer
 
 from netquell.cli.command import Answer, assumptions, command
 from netquell.cli.options import MaybeOut, NetworkFiles, Seed, amount
-from netquell.cli.scenario import ModelOptions, StartOptions, check_outputs
+from netquell.cli.outputs import check_outputs, result_json
+from netquell.cli.scenario import ModelOptions, StartOptions
 from netquell.errors import InputError
 from netquell.progress import report_progress
 
@@ -54,7 +55,7 @@ def simulate(
     """
     import numpy as np
 
-    from netquell.files.output import csv_text, json_text, write_files
+    from netquell.files.output import csv_text, write_files
     from netquell.networks.values import number
     from netquell.report import simulation
     from netquell.report.outbreak import horizon
@@ -83,7 +84,7 @@ def simulate(
         report_progress("Writing the results")
         contents = (
             csv_text(course.states.rename_axis("time").reset_index(allow_duplicates=True)),
-            json_text({**data, "warnings": assumptions()}),
+            result_json(data),
             simulation.page(found, assumptions()).html(),
         )
         written = write_files(out, dict(zip(_FILES, contents, strict=True)))

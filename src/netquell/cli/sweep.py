@@ -13,8 +13,9 @@ import typer
 from netquell.cli.command import Answer, assumptions, command
 from netquell.cli.modelling import flag_of
 from netquell.cli.options import NetworkFiles, Out
+from netquell.cli.outputs import check_outputs, result_json
 from netquell.cli.plan import GoalOptions, LeverOptions
-from netquell.cli.scenario import Detail, ModelOptions, Report, check_outputs
+from netquell.cli.scenario import Detail, ModelOptions, Report
 from netquell.cli.varying import DELAYS, GOALS, LEVERS, Measure, Question, parse_grid, with_values
 from netquell.cli.workers import WorkerOptions
 from netquell.errors import ConvergenceError, InputError
@@ -45,7 +46,11 @@ def sweep(
     ] = None,
     measure: Annotated[
         Measure | None,
-        typer.Option(help="What to compute. Default: plan with a goal or lever, else stability."),
+        typer.Option(
+            metavar="NAME",
+            help=f"What to compute: {', '.join(Measure)}. "
+            "Default: plan with a goal or lever, else stability.",
+        ),
     ] = None,
     model: ModelOptions,
     goal: GoalOptions,
@@ -65,7 +70,7 @@ def sweep(
     command resumes a sweep that was stopped.
     """
     from netquell.files.journal import open_journal
-    from netquell.files.output import csv_text, json_text, write_files
+    from netquell.files.output import csv_text, write_files
     from netquell.report import sweep as telling
     from netquell.sweeps import Job, trouble
 
@@ -113,7 +118,7 @@ def sweep(
     data, warned = telling.document(found), assumptions()
     contents = (
         csv_text(table.replace({"message": {"": None}})),
-        json_text({**data, "warnings": warned}),
+        result_json(data),
         None if report is Detail.none else telling.page(found, warned).html(),
     )
     if caution := trouble(table):

@@ -16,10 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from netquell.cli.modelling import check_rates, file_name, flag_of, load_sis, node_rates
-from netquell.cli.options import DelayOptions, RateOptions
+from netquell.cli.modelling import check_rates, file_name, flag_of, load_sis, node_rates, seconds_in
+from netquell.cli.options import DelayOptions, RateOptions, numbers, option
 from netquell.cli.reading import ReadOptions
 from netquell.errors import InputError, assume, listing
 from netquell.progress import report_progress
@@ -39,18 +37,11 @@ _RANDOM_STAYS = (
 
 
 def _layers(text: str, metavar: str | None = None, flag: str | None = None) -> Any:
-    return _option(text, metavar, flag, "Layers that take turns")
+    return option(text, "Layers that take turns", metavar, flag)
 
 
 def _contacts(text: str, metavar: str | None = None, flag: str | None = None) -> Any:
-    return _option(text, metavar, flag, "Contact list")
-
-
-def _option(text: str, metavar: str | None, flag: str | None, panel: str) -> Any:
-    flags = [flag] if flag else []
-    return typer.Option(
-        *flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
-    )
+    return option(text, "Contact list", metavar, flag)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,13 +73,13 @@ class SwitchOptions:
     ] = None
     time_unit: Annotated[
         str | None,
-        _option("Rates are per second, minute, hour, day or week.", "UNIT", None, "Disease"),
+        option("Rates are per second, minute, hour, day or week.", "Disease", "UNIT"),
     ] = None
     window: Annotated[
-        float | None, _contacts("Seconds over which contacts are pooled (default 300).", "NUMBER")
+        float | None, _contacts("Seconds over which contacts are pooled. Default: 300.", "NUMBER")
     ] = None
     duration: Annotated[
-        float | None, _contacts("Seconds of contact that a row means (default 20).", "NUMBER")
+        float | None, _contacts("Seconds of contact that a row means. Default: 20.", "NUMBER")
     ] = None
 
     def given(self, names: Sequence[str]) -> list[str]:
@@ -185,7 +176,7 @@ def _generator(files: Sequence[Path], names: list[str], options: SwitchOptions) 
     from netquell.networks.chains import checked_generator, cycle_generator
 
     if options.mean_durations is not None and options.generator is None:
-        stays = np.array(_numbers(options.mean_durations, "--mean-durations"))
+        stays = np.array(numbers(options.mean_durations, "--mean-durations"))
         if len(stays) != len(files) or not (np.isfinite(stays) & (stays > 1e-300)).all():
             raise InputError(
                 f'--mean-durations is "{options.mean_durations}". Give {len(files)} positive '
@@ -209,14 +200,13 @@ def _from_contacts(
     files: Sequence[Path], reading: ReadOptions, options: SwitchOptions
 ) -> tuple[dict[Any, Network], Any, Sequence[str]]:
     from netquell.files.switching import read_labels
-    from netquell.networks.modes import SECONDS, fit_modes
+    from netquell.networks.modes import fit_modes
 
     unit = options.time_unit or "day"
-    if unit not in SECONDS:
-        raise InputError(f'--time-unit is "{unit}". Give one of {listing(SECONDS)}.')
+    seconds = seconds_in(unit)
     if options.hours is not None and options.mode_labels is not None:
         raise InputError("--hours and --mode-labels both say where modes start. Give one of them.")
-    hours = None if options.hours is None else _numbers(options.hours, "--hours")
+    hours = None if options.hours is None else numbers(options.hours, "--hours")
     labels = read_labels(options.mode_labels, reading.date_format) if options.mode_labels else None
     record = reading.contacts(
         files[0],
@@ -225,17 +215,5 @@ def _from_contacts(
     )
     if options.time_unit is None:
         assume("The rates were taken to be per day. --time-unit confirms or changes that.")
-    modes = fit_modes(record, time_unit=unit, hours=hours, labels=labels)
+    modes = fit_modes(record, time_unit=seconds, hours=hours, mode_labels=labels)
     return modes.networks, modes.generator, [f"How the contacts were read: {' '.join(modes.notes)}"]
-
-
-def _numbers(text: str, flag: str) -> list[float]:
-    from fractions import Fraction
-
-    try:
-        return [float(Fraction(part)) for part in text.split(",")]
-    except (ValueError, ArithmeticError):
-        raise InputError(
-            f'{flag} is "{text}". Give numbers or fractions between commas, such as 8.5,12 or '
-            "13/24,11/24."
-        ) from None

@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from netquell.cli.modelling import by_node, node_rates
-from netquell.cli.options import DelayOptions, RateOptions
+from netquell.cli.options import DelayOptions, RateOptions, fraction
 from netquell.cli.plan import GoalOptions, LeverOptions
 from netquell.errors import InputError, assume
 
@@ -69,18 +69,11 @@ def parse_grid(texts: Sequence[str]) -> dict[str, list[float]]:
 def _values(text: str) -> list[float]:
     import numpy as np
 
-    def read(part: str) -> float:
-        top, slash, bottom = part.partition("/")
-        value = float(top) / float(bottom) if slash else float(top)
-        if not math.isfinite(value):
-            raise ValueError
-        return value
-
     if ":" not in text:
-        return [read(part) for part in text.split(",")]
+        return [fraction(part) for part in text.split(",")]
     logarithmic = text.endswith(":log")
     first, last, many = text.removesuffix(":log").split(":")
-    low, high, count = read(first), read(last), int(many)
+    low, high, count = fraction(first), fraction(last), int(many)
     if not 2 <= count <= _MOST_VALUES or (logarithmic and min(low, high) <= 0):
         raise ValueError
     if logarithmic:
@@ -133,7 +126,7 @@ class Question:
         elif self.measure is Measure.noise:
             found["h2_squared"] = model.noise().h2_squared
         elif self.measure is Measure.l1_gain:
-            found["gain"] = model.l1_gain().gain
+            found["l1_gain"] = model.l1_gain().gain
         state = model.stability()
         found |= {"growth_rate": state.growth_rate, "r0": state.r0, "stable": state.stable}
         if "r0" in point and set(point).isdisjoint(SCALES):
@@ -178,5 +171,5 @@ class Question:
         cost = {"cost": plan.cost, "lower_bound": plan.lower_bound}
         effect = {"growth_rate_after": after.growth_rate, "r0_after": after.r0}
         if plan.l1_gain is not None:
-            effect = {"gain": plan.l1_gain, **effect}
+            effect = {"l1_gain_after": plan.l1_gain, **effect}
         return {**effect, **cost} if "budget" in goal else {**cost, **effect}

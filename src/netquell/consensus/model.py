@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -25,22 +25,29 @@ from netquell.consensus.verdict import (
     require_agreement,
 )
 from netquell.errors import ConvergenceError, InputError, listing
-from netquell.networks.history import Initial, as_history, random_generator
+from netquell.networks.history import Initial, as_history
+from netquell.networks.link_values import PerLink
 from netquell.networks.network import Network, as_network, by_target
-from netquell.networks.values import PerNode, number, output_times, per_node, real_array
+from netquell.networks.values import (
+    PerNode,
+    Seed,
+    non_negative_list,
+    number,
+    output_times,
+    per_node,
+    random_generator,
+    whole,
+)
 from netquell.numerics import delay_integrator
 from netquell.numerics.consensus.analysis import MOST_FOR_SERIES, Analysis
 from netquell.numerics.consensus.gmres import GmresRoute
 from netquell.progress import listening, report_progress
-from netquell.results import Trajectory
-
-if TYPE_CHECKING:
-    from netquell.consensus.tuning import PerLink
+from netquell.results import Displayed, Trajectory
 
 Method: TypeAlias = Literal["auto", "closed form", "eigenvectors", "schur", "gmres"]
 
 
-class Consensus:
+class Consensus(Displayed):
     """The dynamics ``x_i'(t) = sum_j w_ji (x_j(t - delay) - x_i(t - delay)) + noise``.
 
     That is ``x' = -L x(t - delay) + noise`` for the Laplacian L. One constant delay applies to
@@ -63,6 +70,11 @@ class Consensus:
     def network(self) -> Network:
         """Who hears whom."""
         return self._network
+
+    @property
+    def labels(self) -> pd.Index:
+        """The nodes' labels, in node order."""
+        return self._network.labels
 
     @property
     def delay(self) -> float:
@@ -151,25 +163,29 @@ class Consensus:
             iterations=route.iterations if isinstance(route, GmresRoute) else None,
         )
 
-    def noise_curve(self, delays: ArrayLike | int = 40) -> ConsensusNoiseCurve:
+    def noise_curve(
+        self, delays: ArrayLike | None = None, *, points: int = 40
+    ) -> ConsensusNoiseCurve:
         """Return the total variance at many delays, from one factorisation.
 
         Args:
-            delays: The delays, or how many to spread from 0 to 0.98 of the margin. Such a spread
-                ends early where the variance can no longer be computed, as on a long chain.
+            delays: By default a spread from 0 to 0.98 of the margin. It ends early where the
+                variance can no longer be computed, as on a long chain.
+            points: How many delays that spread has.
 
         Raises:
             UnstableError: A delay is at or past the margin, or the team is split.
         """
         if len(self._network) == 1:
             raise InputError("A single node has no disagreement at any delay. Add nodes.")
-        margin, spread = self.delay_margin().delay, isinstance(delays, int | np.integer)
-        grid = real_array(delays, "delays")
-        if spread and grid >= 2:
-            grid = np.sin(np.linspace(0, np.pi / 2, int(grid), endpoint=False))
+        margin, spread = self.delay_margin().delay, delays is None
+        if delays is None:
+            grid = np.sin(
+                np.linspace(0, np.pi / 2, whole(points, "points", least=2), endpoint=False)
+            )
             grid *= 0.98 * margin / grid[-1]
-        if grid.ndim != 1 or not grid.size or not (np.isfinite(grid) & (grid >= 0)).all():
-            raise InputError("delays must be a list of non-negative numbers, or a count from 2.")
+        else:
+            grid = non_negative_list(delays, "delays", increasing=False)
         self._require_agreement(float(grid.max()))
         scale = self._analysis.graph.scale
         rows: list[tuple[float, float, str]] = []
@@ -188,7 +204,7 @@ class Consensus:
             delays=grid[: len(rows)],
             h2_squared=np.array(totals),
             residuals=np.array(residuals),
-            methods=names,
+            method=", ".join(dict.fromkeys(names)),
             margin=margin,
         )
 
@@ -244,7 +260,7 @@ class Consensus:
         return tune(self, balanced, min_weight, max_weight, tolerance, max_iterations)
 
     def simulate(
-        self, times: ArrayLike, *, initial: Initial, noise: PerNode = 0.0, seed: Any = None
+        self, times: ArrayLike, initial: Initial, *, noise: PerNode = 0.0, seed: Seed = None
     ) -> Trajectory:
         """Return the states over time, whether or not the team agrees.
 
@@ -291,8 +307,8 @@ class Consensus:
     def __reduce__(self) -> tuple[Any, ...]:
         return Consensus, (self._network, self._delay)
 
-    def __repr__(self) -> str:
-        return f"Consensus({self._network!r}, delay={self._delay:g})"
+    def _shown(self) -> dict[str, Any]:
+        return {"network": self._network, "delay": self._delay}
 
 
 def check_method(method: object) -> None:

@@ -72,14 +72,14 @@ class ConsensusNoiseCurve(Result):
         delays: Where it was computed.
         h2_squared: The variance at each.
         residuals: The relative error of each.
-        methods: The route that gave each.
+        method: The routes that gave them.
         margin: The delay at which the variance becomes infinite.
     """
 
     delays: FloatArray
     h2_squared: FloatArray
     residuals: FloatArray
-    methods: tuple[str, ...]
+    method: str
     margin: float
 
 

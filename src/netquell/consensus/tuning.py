@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import scipy.sparse as sp
 from netquell.consensus.results import Tuning
 from netquell.consensus.verdict import labelled_groups, split_reason
 from netquell.errors import ConvergenceError, InfeasibleError, InputError, UnstableError
+from netquell.networks.link_values import PerLink, link_keys, per_link
 from netquell.networks.network import Network, assemble, by_target
 from netquell.networks.values import number, whole
 from netquell.numerics.arrays import BoolArray, FloatArray
@@ -25,8 +25,6 @@ from netquell.numerics.consensus.weights import Allowed, Links
 
 if TYPE_CHECKING:
     from netquell.consensus.model import Consensus
-
-PerLink: TypeAlias = float | Mapping[tuple[Hashable, Hashable], float]
 
 
 def tunable_links(network: Network) -> tuple[Links, FloatArray]:
@@ -123,8 +121,10 @@ def _name(network: Network, links: Links, place: int) -> str:
 def _bounds(
     network: Network, links: Links, least: PerLink, most: PerLink | None
 ) -> tuple[FloatArray, FloatArray]:
-    lower = _per_link(least, network, links, "min_weight", 0.0)
-    upper = _per_link(most, network, links, "max_weight", math.inf)
+    labels, directed = network.labels, network.directed
+    keys = link_keys(links.speakers, links.listeners, len(labels), directed)
+    lower = per_link(least, labels, keys, "min_weight", directed=directed, missing=0.0)
+    upper = per_link(most, labels, keys, "max_weight", directed=directed, missing=math.inf)
     if (crossed := np.flatnonzero(lower > upper)).size:
         place = int(crossed[0])
         raise InputError(
@@ -132,33 +132,6 @@ def _bounds(
             f"{_name(network, links, place)}. Swap or widen them."
         )
     return lower, upper
-
-
-def _per_link(
-    value: PerLink | None, network: Network, links: Links, name: str, default: float
-) -> FloatArray:
-    def checked(bound: object, what: str) -> float:
-        unlimited = bound is None or (isinstance(bound, float) and bound == default)
-        return default if unlimited else number(bound, what, "non-negative")
-
-    if not isinstance(value, Mapping | pd.Series):
-        return np.full(len(links.speakers), checked(value, name))
-    ends = network.labels[links.speakers].tolist(), network.labels[links.listeners].tolist()
-    places = {pair: place for place, pair in enumerate(zip(*ends, strict=True))}
-    if links.mutual:
-        places |= {pair[::-1]: place for pair, place in places.items()}
-    values = np.full(len(links.speakers), np.nan)
-    for pair, given in value.items():
-        if pair not in places:
-            raise InputError(
-                f"{name} names {pair!r}, which is no link between two nodes of the network. "
-                f"Give keys as (source, target), such as {next(iter(places), ('a', 'b'))!r}."
-            )
-        bound = checked(given, f"{name} for {pair!r}")
-        if values[places[pair]] != bound and not np.isnan(values[places[pair]]):
-            raise InputError(f"{name} has two values for the link {pair!r}. Give it one.")
-        values[places[pair]] = bound
-    return np.where(np.isnan(values), default, values)
 
 
 def _require_topology(network: Network, links: Links, usable: BoolArray, balanced: bool) -> None:

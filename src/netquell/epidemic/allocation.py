@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from netquell.epidemic.base import Epidemic
 from netquell.epidemic.budget import best_affordable
@@ -41,22 +39,10 @@ def measured(model: Epidemic, measure: Measure) -> float:
     """Return a model's decay rate, R0 or L1 gain. The gain of an unstable model is infinite."""
     if measure == "l1_gain":
         return model.l1_gain().gain if model._growth().root < 0 else math.inf
-    static: Any = model
-    if measure == "decay_rate":
-        lagged = model._travel_delay or model._recovery_delay
-        return 0.0 - float(static.stability().growth_rate if lagged else model._growth().root)
-    if hasattr(model, "_reproduction"):
-        return float(static._reproduction()[0])
-
-    def growth(r0: float) -> float:
-        return model.replace(beta=model._beta / r0)._growth().root
-
-    # Under switching, R0 is the factor by which every beta must fall to stop the growth.
-    high = max((model._infection(i) @ np.ones(len(model.labels)) / model._delta).max()
-               for i in range(len(model._networks)))  # fmt: skip
-    if not high or growth(1e-9 * high) <= 0:
-        return 0.0
-    return float(brentq(growth, 1e-9 * high, 1.001 * high, xtol=1e-300, rtol=1e-10))
+    if measure == "target_r0":
+        return float(model._reproduction()[0])
+    lagged = model._travel_delay or model._recovery_delay
+    return 0.0 - float(model.stability().growth_rate if lagged else model._growth().root)
 
 
 def between(measure: Measure, present: float, best: float, share: float) -> Goal:

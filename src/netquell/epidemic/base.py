@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -12,17 +13,18 @@ import pandas as pd
 import scipy.sparse as sp
 
 from netquell.errors import InputError, UnstableError
+from netquell.networks.link_values import PerLink
 from netquell.networks.network import Network, by_target
 from netquell.networks.values import PerNode, per_node
 from netquell.numerics.arrays import FloatArray, Sparse
 from netquell.numerics.perron import Perron, dominant
 from netquell.numerics.positive import lift, solve_stable
 from netquell.numerics.structure import canonical, reached, row_of_entries, with_entries
-from netquell.results import Result, result
+from netquell.results import Displayed, Result, result
 
 if TYPE_CHECKING:
-    from netquell.epidemic.levers import PerLink
     from netquell.epidemic.plan import Plan
+    from netquell.epidemic.sis import EpidemicStability
     from netquell.epidemic.uncertain import WorstCasePlan
 
 
@@ -46,7 +48,7 @@ class ExposureGain(Result):
     residual: float
 
 
-class Epidemic:
+class Epidemic(Displayed, ABC):
     """SIS dynamics on networks that a Markov chain switches between. A static model has one.
 
     Subclasses check their networks and generator. Kernels inside the package read the arrays
@@ -106,6 +108,10 @@ class Epidemic:
     ) -> Self:
         """Return the same model with other rates. Nodes that a mapping leaves out keep theirs."""
         return self._changed(self._networks, beta=beta, delta=delta, exposure=exposure)
+
+    @abstractmethod
+    def stability(self) -> EpidemicStability:
+        """Say whether a small outbreak dies out, with R0 and the growth rate."""
 
     def l1_gain(self) -> ExposureGain:
         """Return the L1 gain from outside infection, weighted by `exposure`, to total infection.
@@ -213,6 +219,25 @@ class Epidemic:
         from netquell.epidemic.uncertain import allocate_worst_case
 
         return allocate_worst_case(self, beta_range, weight_range, options)
+
+    @abstractmethod
+    def _reproduction(self) -> tuple[float, float, float]:
+        """Return R0, and a lower and an upper bound on it."""
+
+    def _at_threshold(self) -> bool:
+        """Tell whether rounding hides on which side of 1 R0 lies."""
+        _, low, high = self._reproduction()
+        return low - 1e-14 <= 1 <= high + 1e-14
+
+    def _shown(self) -> dict[str, Any]:
+        rates = {"beta": self._beta, "delta": self._delta, "exposure": self._exposure}
+        shown: dict[str, Any] = {
+            name: self._by_node(values, name) if np.ptp(values) else float(values[0])
+            for name, values in rates.items()
+            if name != "exposure" or values.any()
+        }
+        lags = {"recovery_delay": self._recovery_delay, "travel_delay": self._travel_delay}
+        return shown | {name: lag for name, lag in lags.items() if lag}
 
     def _by_node(self, values: FloatArray, name: str) -> pd.Series:
         return pd.Series(values, index=self.labels, name=name, copy=True)

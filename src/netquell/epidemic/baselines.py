@@ -29,10 +29,12 @@ class Baselines(Result):
     Attributes:
         uniform: Every lever gets the same share of its full cost.
         degree: That share is in proportion to the node's total weight of links, up to the whole.
+        method: The route that gave the answer.
     """
 
     uniform: float | None
     degree: float | None
+    method: str
 
 
 def baselines(plan: Plan) -> Baselines:
@@ -47,6 +49,7 @@ def baselines(plan: Plan) -> Baselines:
     return Baselines(
         uniform=_rule_cost(plan, planner, np.ones(len(weights))),
         degree=_rule_cost(plan, planner, weights / (weights.max() or 1)),
+        method="root search on the share",
     )
 
 

@@ -1,4 +1,4 @@
-"""Feedback that raises healing rates from measured infection levels, without knowing beta."""
+"""Feedback that raises recovery rates from measured infection levels, without knowing beta."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ import pandas as pd
 
 from netquell.epidemic.control_state import ControlState, read_state, write_state
 from netquell.epidemic.schedule import ROUNDING, aligned, safe_step
-from netquell.errors import InputError, listing
-from netquell.networks.network import Network, as_network, by_target
+from netquell.errors import InputError
+from netquell.networks.network import Network, as_network, by_target, checked_labels
 from netquell.networks.values import PerNode, number, per_node, real_array
 from netquell.numerics.arrays import FloatArray, Sparse
 
@@ -25,12 +25,12 @@ class Controller(Protocol):
     """What `DiscreteSIS.simulate` needs of a controller: the one method `update`.
 
     A controller with a memory may also define ``start(labels, *, delta, step)``. A run calls that
-    first, with the model's nodes, healing rates and step size, and uses the controller that it
+    first, with the model's nodes, recovery rates and step size, and uses the controller that it
     returns, or the same one if it returns None.
     """
 
     def update(self, network: Network, infection: pd.Series) -> PerNode:
-        """Return this step's healing rates, from 0 to 1 / step, given its contacts and levels."""
+        """Return this step's recovery rates, from 0 to 1 / step, given its contacts and levels."""
         ...
 
 
@@ -56,7 +56,7 @@ class AdaptiveControl(ABC):
 
         Args:
             labels: Every node that will ever be measured.
-            delta: The healing rates before any control.
+            delta: The recovery rates before any control.
             step: The time between updates. No rate is set above ``1 / step``.
         """
         index = _node_labels(labels)
@@ -75,12 +75,12 @@ class AdaptiveControl(ABC):
             updates=0,
             margin=per_node(self._margin, index, "margin", "positive"),
             gamma=np.zeros(len(index)),
-            healing_rates=rates,
+            recovery_rates=rates,
         )
         return started
 
     def update(self, network: Any, infection: PerNode) -> pd.Series:
-        """Return today's healing rates, and learn from today's measurements.
+        """Return today's recovery rates, and learn from today's measurements.
 
         Args:
             network: Today's contacts. A node that it lacks has none today.
@@ -103,14 +103,14 @@ class AdaptiveControl(ABC):
                 )
         contacts = by_target(today)
         rates = self._advance(contacts, contacts @ np.ones(len(labels)), levels)
-        return pd.Series(rates, index=labels, name="healing_rate", copy=True)
+        return pd.Series(rates, index=labels, name="recovery_rate", copy=True)
 
     def _advance(self, contacts: Sparse, strength: FloatArray, levels: FloatArray) -> FloatArray:
         state = self._running
         wanted = np.minimum(state.gamma * strength + state.margin, 1 / state.step)
-        rates: FloatArray = np.maximum(state.healing_rates, wanted)
+        rates: FloatArray = np.maximum(state.recovery_rates, wanted)
         gamma = state.gamma + state.gain * self._seen(contacts, levels)
-        self._state = replace(state, updates=state.updates + 1, gamma=gamma, healing_rates=rates)
+        self._state = replace(state, updates=state.updates + 1, gamma=gamma, recovery_rates=rates)
         return rates
 
     @abstractmethod
@@ -132,10 +132,10 @@ class AdaptiveControl(ABC):
         return pd.Series(self._running.gamma, self._running.labels, name="gamma", copy=True)
 
     @property
-    def healing_rates(self) -> pd.Series:
+    def recovery_rates(self) -> pd.Series:
         """The rates now in force."""
         state = self._running
-        return pd.Series(state.healing_rates, state.labels, name="healing_rate", copy=True)
+        return pd.Series(state.recovery_rates, state.labels, name="recovery_rate", copy=True)
 
     @property
     def updates(self) -> int:
@@ -162,7 +162,7 @@ class AdaptiveControl(ABC):
 
 
 class CentralControl(AdaptiveControl):
-    """Healing rates from one number that an operator broadcasts to every node.
+    """Recovery rates from one number that an operator broadcasts to every node.
 
     At each step ``rate_i = max(rate_i, min(gamma * sum_j a_ij + margin_i, 1 / step))``, and then
     gamma, which starts at 0, grows by the sum of all infection levels.
@@ -179,7 +179,7 @@ class CentralControl(AdaptiveControl):
 
 
 class LocalControl(AdaptiveControl):
-    """Healing rates from what each node sees of itself and its contacts.
+    """Recovery rates from what each node sees of itself and its contacts.
 
     At each step ``rate_i = max(rate_i, min(gamma_i * sum_j a_ij + margin_i, 1 / step))``, and then
     gamma_i, which starts at 0, grows by the infection levels of node i and of each node that can
@@ -201,10 +201,7 @@ class LocalControl(AdaptiveControl):
 def _node_labels(labels: Any) -> pd.Index:
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise InputError(f"labels is {labels!r}. Give a list of nodes, such as network.labels.")
-    index = labels if isinstance(labels, pd.Index) else pd.Index(list(labels), tupleize_cols=False)
+    index = checked_labels(labels if isinstance(labels, pd.Index) else list(labels))
     if not len(index):
         raise InputError("labels is empty. Give a list of nodes, such as network.labels.")
-    if index.has_duplicates:
-        repeated = listing(index[index.duplicated()].unique())
-        raise InputError(f"The labels {repeated} repeat. Give each node its own.")
     return index

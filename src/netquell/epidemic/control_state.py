@@ -18,8 +18,7 @@ from netquell.errors import InputError
 from netquell.networks.values import number, per_node, whole
 from netquell.numerics.arrays import FloatArray
 
-FORMAT = "netquell controller"
-VERSION = 1
+FORMAT, FORMAT_VERSION = "netquell-controller", 1
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -32,7 +31,7 @@ class ControlState:
     updates: int
     margin: FloatArray
     gamma: FloatArray
-    healing_rates: FloatArray
+    recovery_rates: FloatArray
 
 
 def _stored_label(label: Any) -> Any:
@@ -56,7 +55,7 @@ def write_state(path: str | os.PathLike[str], kind: str, state: ControlState) ->
     """Store a state. Floats are written with all their digits, so they come back unchanged."""
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "format_version": FORMAT_VERSION,
         "kind": kind,
         "step": state.step,
         "gain": state.gain,
@@ -64,7 +63,7 @@ def write_state(path: str | os.PathLike[str], kind: str, state: ControlState) ->
         "labels": [_stored_label(label) for label in state.labels],
         "margin": state.margin.tolist(),
         "gamma": state.gamma.tolist(),
-        "healing_rates": state.healing_rates.tolist(),
+        "recovery_rates": state.recovery_rates.tolist(),
     }
     text = json.dumps(document, indent=1, allow_nan=False) + "\n"
     # Files live a layer above, and load on first use as they do for a network's writers.
@@ -82,16 +81,16 @@ def read_state(path: str | os.PathLike[str], kind: str) -> ControlState:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} does not hold a controller. Give a file that save() wrote.")
     for name, valid in (
-        ("version", type(document.get("version")) in (int, float)),
+        ("format_version", type(document.get("format_version")) in (int, float)),
         ("kind", document.get("kind") in ("central", "local")),
     ):
         if not valid:
             found = json.dumps(document[name]) if name in document else "missing"
             raise InputError(f"{path} is damaged: {name} is {found}. Restore an earlier copy.")
-    if document["version"] != VERSION:
+    if document["format_version"] != FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {document['version']}, and this netquell reads "
-            f"version {VERSION}. Load it with the release that wrote it, or a later one."
+            f"{path} has format version {document['format_version']}, and this netquell reads "
+            f"version {FORMAT_VERSION}. Load it with the release that wrote it, or a later one."
         )
     if document["kind"] != kind:
         raise InputError(
@@ -107,7 +106,7 @@ def read_state(path: str | os.PathLike[str], kind: str) -> ControlState:
 
 
 def _checked(document: dict[str, Any]) -> ControlState:
-    for name in ("labels", "margin", "gamma", "healing_rates"):
+    for name in ("labels", "margin", "gamma", "recovery_rates"):
         if not isinstance(document[name], list) or not document[name]:
             raise InputError(f"{name} is not a list of one entry per node")
     labels = pd.Index(list(map(_loaded_label, document["labels"])), tupleize_cols=False)
@@ -120,8 +119,8 @@ def _checked(document: dict[str, Any]) -> ControlState:
         updates=whole(document["updates"], "updates"),
         margin=per_node(document["margin"], labels, "margin", "positive"),
         gamma=per_node(document["gamma"], labels, "gamma"),
-        healing_rates=per_node(document["healing_rates"], labels, "healing_rates"),
+        recovery_rates=per_node(document["recovery_rates"], labels, "recovery_rates"),
     )
-    if state.step * state.healing_rates.max() > 1 + ROUNDING:
-        raise InputError("a healing rate exceeds 1 / step")
+    if state.step * state.recovery_rates.max() > 1 + ROUNDING:
+        raise InputError("a recovery rate exceeds 1 / step")
     return state

@@ -14,8 +14,15 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from netquell.errors import InputError, UnstableError
-from netquell.networks.history import as_history, random_generator
-from netquell.networks.values import number, output_times, real_array
+from netquell.networks.history import as_history
+from netquell.networks.values import (
+    Seed,
+    non_negative_list,
+    number,
+    output_times,
+    random_generator,
+    whole,
+)
 from netquell.numerics import delay_integrator
 from netquell.numerics.arrays import FloatArray
 from netquell.numerics.delay import crossings, norm, roots
@@ -189,17 +196,6 @@ def noise(model: SIS) -> Noise:
     return norm.h2_squared(_coupling(model), _lags(model), root)
 
 
-def _axis(values: ArrayLike, name: str) -> FloatArray:
-    axis = np.atleast_1d(real_array(values, name))
-    valid = axis.ndim == 1 and axis.size and np.isfinite(axis).all() and axis[0] >= 0
-    if not valid or (np.diff(axis) <= 0).any():
-        raise InputError(
-            f"{name} must be finite, non-negative and increasing. "
-            "Give for instance numpy.linspace(0, 20, 41)."
-        )
-    return axis
-
-
 def general_size(model: SIS) -> int:
     """Return how many nodes lie in strong components that do not split into modes."""
     return sum(part.size for part in _coupling(model).parts if not part.has_quick_modes)
@@ -231,8 +227,10 @@ def stability_chart(
     """Decide stability at each pair of the given delays."""
     general = general_size(model) > 0
     across, up = chart_axes(model, *((21, 13) if general else (161, 101)))
-    across = across if recovery_delays is None else _axis(recovery_delays, "recovery_delays")
-    up = up if travel_delays is None else _axis(travel_delays, "travel_delays")
+    across = (
+        across if recovery_delays is None else non_negative_list(recovery_delays, "recovery_delays")
+    )
+    up = up if travel_delays is None else non_negative_list(travel_delays, "travel_delays")
     if below_threshold(model):
         stable = bounds.chart(_coupling(model), across, up)
         method = "rightmost roots" if general else "mode by mode"
@@ -248,17 +246,18 @@ def stability_chart(
 
 
 def noise_curve(
-    model: SIS, delays: ArrayLike | None, recovery: float, travel: float
+    model: SIS, delays: ArrayLike | None, points: int, recovery: float, travel: float
 ) -> DelayNoiseCurve:
     """Return the noise at the lags ``delays * recovery`` and ``delays * travel``."""
     ratios = _ratios(recovery, travel)
-    scales = None if delays is None else _axis(delays, "delays")
+    scales = None if delays is None else non_negative_list(delays, "delays", increasing=False)
+    points = whole(points, "points", least=2)
     _require_below_threshold(model, "steady level of noise")
     margin = float(_failure(model, ratios).scale)
     if scales is None and margin < np.inf:
-        scales = 0.97 * margin * np.sin(np.linspace(0, np.pi / 2, 25))  # Close where it steepens.
+        scales = 0.97 * margin * np.sin(np.linspace(0, np.pi / 2, points))  # Close where steep.
     elif scales is None:
-        scales = np.linspace(0, max(4 / model._delta.min(), model.travel_delay) / ratios[1], 25)
+        scales = np.linspace(0, max(4 / model._delta.min(), model.travel_delay) / ratios[1], points)
     values, methods = np.full(len(scales), np.inf), []
     for index, scale in enumerate(scales):
         report_progress("Noise against delay", index / len(scales))
@@ -279,7 +278,7 @@ def noise_curve(
 
 
 def simulate_delayed(
-    model: SIS, times: ArrayLike, initial: Any, linear: bool, noise: float, seed: Any
+    model: SIS, times: ArrayLike, initial: Any, linear: bool, noise: float, seed: Seed
 ) -> Trajectory:
     """Run the model with its delays, its exposure and noise of the given strength."""
     marks = output_times(times)

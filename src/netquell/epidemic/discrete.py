@@ -20,10 +20,11 @@ from netquell.epidemic.discrete_stability import DiscreteStability, Method, deci
 from netquell.epidemic.schedule import Moment, Schedule
 from netquell.errors import InputError, assume
 from netquell.networks.values import PerNode, number, per_node, whole
+from netquell.results import Displayed
 
 
-class DiscreteSIS:
-    """An epidemic whose contacts, infection rates and healing rates change from step to step.
+class DiscreteSIS(Displayed):
+    """An epidemic whose contacts, infection rates and recovery rates change from step to step.
 
     ``x_i(k+1) = x_i + step * ((1 - x_i) * beta_i(k) * sum_j a_ij(k) x_j - delta_i(k) * x_i)``,
     where x_i is the infection level of node i and a_ij the weight of the link from j to i.
@@ -38,13 +39,13 @@ class DiscreteSIS:
             for all steps. The first network of a stream must name every node.
         beta: The infection rate: a number, or one per node; a table with a row per step, and one
             column or one per node; or a function of the step's number.
-        delta: The healing rate, in the same forms.
+        delta: The recovery rate, in the same forms.
         step: How long each network lasts, in the unit of time of the rates.
     """
 
     __slots__ = ("_schedule",)
 
-    def __init__(self, networks: Any, *, beta: Any, delta: Any, step: float = 1.0) -> None:
+    def __init__(self, networks: Any, beta: Any, delta: Any, *, step: float = 1.0) -> None:
         self._schedule = Schedule(networks, beta, delta, number(step, "step", "positive"))
 
     @property
@@ -57,13 +58,13 @@ class DiscreteSIS:
         """The step size."""
         return self._schedule.step
 
-    def __repr__(self) -> str:
+    def _shown(self) -> dict[str, Any]:
         held = self._schedule.held
-        extent = "a stream" if held is None else f"{len(held):,} steps"
-        return f"DiscreteSIS({len(self.labels):,} nodes, {extent}, step size {self.step:g})"
+        steps = "a stream" if held is None else len(held)
+        return {"nodes": len(self.labels), "steps": steps, "step": self.step}
 
     def stability(
-        self, *, periodic: bool = False, method: Method = "auto", steps: int | None = None
+        self, periodic: bool = False, *, method: Method = "auto", steps: int | None = None
     ) -> DiscreteStability:
         """Try to prove that infection dies out, or that it grows.
 
@@ -80,8 +81,8 @@ class DiscreteSIS:
     def simulate(
         self,
         steps: int,
-        *,
         initial: PerNode,
+        *,
         control: Controller | None = None,
         periodic: bool | None = None,
         continuous: bool = False,
@@ -94,7 +95,7 @@ class DiscreteSIS:
         Args:
             steps: How many steps to take.
             initial: The infection levels at step 0. Nodes that a mapping leaves out are healthy.
-            control: Sets the healing rates at each step, in place of delta. `CentralControl` and
+            control: Sets the recovery rates at each step, in place of delta. `CentralControl` and
                 `LocalControl` are left unchanged; one that has started goes on from its state.
             periodic: Whether a list or table that ends too soon starts again. By default it does,
                 with an `AssumptionWarning`.
@@ -125,7 +126,7 @@ class DiscreteSIS:
         )
 
     def step_error(
-        self, steps: int, *, initial: PerNode, periodic: bool | None = None
+        self, steps: int, initial: PerNode, *, periodic: bool | None = None
     ) -> StepError:
         """Measure the error of the step size against the continuous-time model.
 

@@ -47,8 +47,8 @@ class DiscreteRun(Trajectory):
 
     Attributes:
         prevalence: The mean infection level at every step, by time.
-        healing_rates: The rates in force from each time in `states` but the last, by node.
-        effort: Healing beyond the model's own, summed over nodes and integrated up to each time.
+        recovery_rates: The rates in force from each time in `states` but the last, by node.
+        effort: Recovery beyond the model's own, summed over nodes and integrated up to each time.
         total_effort: Its last value. The paper's controllers never lower a rate, so it goes on
             rising after eradication.
         eradication_time: From when on every level stayed below the threshold; None if the run
@@ -59,7 +59,7 @@ class DiscreteRun(Trajectory):
     """
 
     prevalence: pd.Series
-    healing_rates: pd.DataFrame
+    recovery_rates: pd.DataFrame
     effort: pd.Series
     total_effort: float
     eradication_time: float | None
@@ -77,12 +77,14 @@ class StepError(Result):
         time: When it occurs.
         node: Where it occurs.
         history: By time, the mean levels "discrete" and "continuous", and the largest "error".
+        method: The two models that were compared.
     """
 
     error: float
     time: float
     node: Any
     history: pd.DataFrame
+    method: str
 
 
 class _Watch:
@@ -149,14 +151,14 @@ def started(control: Any, labels: pd.Index, delta: FloatArray, step: float) -> A
     return control if fresh is None else fresh
 
 
-def _healing(
+def _chosen_rates(
     control: Any, moment: Moment, levels: FloatArray, step: float, index: int
 ) -> FloatArray:
     network, frame = moment
     if type(control) in _THEOREMS:
         return np.asarray(control._advance(frame.contacts, frame.strength, levels))
     measured = pd.Series(levels, network.labels, name="infection", copy=True)
-    name = f"The controller's healing rate at step {index}"
+    name = f"The controller's recovery rate at step {index}"
     rates = per_node(control.update(network, measured), network.labels, name)
     if step * rates.max() > 1 + ROUNDING:
         raise InputError(
@@ -188,9 +190,9 @@ def run(
     keep_every: int,
     notes: list[str],
 ) -> DiscreteRun:
-    """Set the healing rates, advance the levels and record, for each of `steps` moments."""
+    """Set the recovery rates, advance the levels and record, for each of `steps` moments."""
     kept = np.append(np.arange(0, steps, keep_every), steps)
-    states, healing = np.empty((len(kept), len(labels))), np.empty((len(kept) - 1, len(labels)))
+    states, recovery = np.empty((len(kept), len(labels))), np.empty((len(kept) - 1, len(labels)))
     means, peaks, effort = np.empty(steps + 1), np.empty(steps + 1), np.zeros(steps + 1)
     radii = np.empty(steps)
     theorem = _THEOREMS.get(type(control))
@@ -201,7 +203,7 @@ def run(
         report_progress("Simulating", index / steps)
         frame = moment.frame
         if control is not None:
-            rates = _healing(control, moment, levels, step, index)
+            rates = _chosen_rates(control, moment, levels, step, index)
             extra = rates - frame.delta
             effort[index + 1] = effort[index] + step * np.maximum(extra, 0).sum()
             if undercut is None and extra.min() < 0:
@@ -212,14 +214,14 @@ def run(
         if with_radii:
             radii[index] = max(1 + step * top_rate(frame, _RADIUS_TOLERANCE), 0)
         if index % keep_every == 0:
-            states[index // keep_every], healing[index // keep_every] = levels, frame.delta
+            states[index // keep_every], recovery[index // keep_every] = levels, frame.delta
         means[index], peaks[index] = levels.mean(), levels.max()
         levels = advance(frame, levels, step)
     states[-1], means[-1], peaks[-1] = levels, levels.mean(), levels.max()
     if undercut is not None:
         notes.append(
             f"The controller's rates replace delta, and at step {undercut} one fell below it. "
-            "Effort counts only healing above delta."
+            "Effort counts only recovery above delta."
         )
     if watch is not None and continuous:
         watch.failures["time"] = "The theorem is about discrete time."
@@ -231,7 +233,7 @@ def run(
         method="continuous time" if continuous else "Euler steps",
         notes=tuple(notes),
         prevalence=pd.Series(means, times, name="prevalence"),
-        healing_rates=pd.DataFrame(healing, times[kept[:-1]], labels, copy=False),
+        recovery_rates=pd.DataFrame(recovery, times[kept[:-1]], labels, copy=False),
         effort=pd.Series(effort, times, name="effort"),
         total_effort=float(effort[-1]),
         eradication_time=None if end is None else float(times[end]),
@@ -256,4 +258,10 @@ def compare_steps(
             worst = float(gaps.max()), index, int(gaps.argmax())
     times = pd.Index(step * np.arange(steps + 1), name="time")
     history = pd.DataFrame(rows, times, ["discrete", "continuous", "error"])
-    return StepError(error=worst[0], time=step * worst[1], node=labels[worst[2]], history=history)
+    return StepError(
+        error=worst[0],
+        time=step * worst[1],
+        node=labels[worst[2]],
+        history=history,
+        method="Euler steps against continuous time",
+    )

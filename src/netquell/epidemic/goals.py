@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from netquell.epidemic.base import Epidemic
 
 Measure = Literal["decay_rate", "target_r0", "l1_gain"]
+#: Each measure in words.
+MEASURES = {"decay_rate": "decay rate", "target_r0": "R0", "l1_gain": "L1 gain"}
 
 
 class Goal(NamedTuple):
@@ -21,8 +23,7 @@ class Goal(NamedTuple):
     budget: bool = False
 
     def __str__(self) -> str:
-        name = {"decay_rate": "decay rate", "target_r0": "R0", "l1_gain": "L1 gain"}[self.measure]
-        return f"{name} {self.value:.6g}"
+        return f"{MEASURES[self.measure]} {self.value:.6g}"
 
 
 def chosen_goal(

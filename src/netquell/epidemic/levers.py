@@ -7,23 +7,22 @@ to the distance from delta up to twice `delta_max`.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 
-from netquell.errors import InputError, listing
+from netquell.errors import InputError
+from netquell.networks.link_values import PerLink, entry_keys, per_link
 from netquell.networks.network import assemble, by_source, with_notes
-from netquell.networks.values import PerNode, Range, number, per_node
+from netquell.networks.values import PerNode, per_node
 from netquell.numerics.arrays import FloatArray, IntArray, Sparse
 from netquell.numerics.structure import row_of_entries, with_entries
 
 if TYPE_CHECKING:
     from netquell.epidemic.base import Epidemic
 
-PerLink: TypeAlias = float | Mapping[tuple[Any, Any], float]
 _Model = TypeVar("_Model", bound="Epidemic")
 
 
@@ -109,7 +108,7 @@ class Levers:
 
         A link from a node to itself gets any place: it has no lever.
         """
-        keys = _keys(row_of_entries(matrix), matrix.indices, len(self.reserve), self.directed)
+        keys = entry_keys(matrix, self.directed)
         return np.minimum(np.searchsorted(self.pairs, keys), len(self.pairs) - 1)
 
     def applied(self, model: _Model, x: FloatArray) -> _Model:
@@ -133,12 +132,6 @@ class Levers:
         return model._changed(networks, beta=np.maximum(beta, self.beta_min), delta=delta)
 
 
-def _keys(sources: IntArray, targets: IntArray, size: int, directed: bool) -> IntArray:
-    if not directed:
-        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-    return sources.astype(np.int64) * size + targets
-
-
 def _links(
     model: Epidemic, directed: bool, link_min: PerLink | None, link_cost: PerLink | None
 ) -> tuple[IntArray, FloatArray, FloatArray]:
@@ -147,50 +140,23 @@ def _links(
             raise InputError("link_cost has no effect unless links can be limited. Give link_min.")
         return np.zeros(0, dtype=np.int64), np.ones(0), np.ones(0)
     size = len(model.labels)
-    matrices = [by_source(network) for network in model._networks]
-    keys = [_keys(row_of_entries(m), m.indices, size, directed) for m in matrices]
+    keys = [entry_keys(by_source(network), directed) for network in model._networks]
     pairs = np.unique(np.concatenate(keys))
     pairs = pairs[pairs // size != pairs % size]
-    floors = _per_link(link_min, "link_min", "between 0 and 1", model.labels, pairs, directed)
+    unlimited: Any = {"directed": directed, "missing": 1.0}
+    floors = per_link(link_min, model.labels, pairs, "link_min", "between 0 and 1", **unlimited)
     if not floors.all():
         raise InputError(
             "link_min is 0, but the cost of a limit grows as 1 over the share that is left. "
             "Give a small positive share, or use cut_links to remove links."
         )
-    cost = 1.0 if link_cost is None else link_cost
-    return (
-        pairs,
-        floors,
-        _per_link(cost, "link_cost", "non-negative", model.labels, pairs, directed),
-    )
+    return pairs, floors, per_link(link_cost, model.labels, pairs, "link_cost", **unlimited)
 
 
-def _per_link(
-    value: PerLink, name: str, allowed: Range, labels: pd.Index, pairs: IntArray, directed: bool
-) -> FloatArray:
-    """Return a value for each pair; those that a mapping leaves out get 1."""
-    if not isinstance(value, Mapping | pd.Series):
-        return np.full(len(pairs), number(value, name, allowed))
-    items = list(value.items())
-    if not all(isinstance(key, tuple) and len(key) == 2 for key, _ in items):
-        raise InputError(f"{name} must map pairs (source, target) to numbers, or be one number.")
-    sources, targets = (
-        labels.get_indexer(pd.Index([key[end] for key, _ in items], tupleize_cols=False))
-        for end in (0, 1)
+def ratio(new: ArrayLike, old: ArrayLike) -> FloatArray:
+    """Return the factor by which each rate has changed; 1 for a rate that was 0."""
+    before = np.asarray(old)
+    factors: FloatArray = np.divide(
+        np.asarray(new), before, out=np.ones(len(before)), where=before > 0
     )
-    places = pd.Index(pairs).get_indexer(_keys(sources, targets, len(labels), directed))
-    unknown = np.flatnonzero((places < 0) | (sources < 0) | (targets < 0))
-    if unknown.size:
-        raise InputError(
-            f"{name} names {listing(items[i][0] for i in unknown)}, where the network has no link "
-            "between two different nodes. Check the labels and the direction."
-        )
-    given = np.array([number(amount, f"{name} of {key}", allowed) for key, amount in items])
-    values = np.ones(len(pairs))
-    values[places] = given
-    for i in np.flatnonzero(values[places] != given)[:1]:
-        raise InputError(
-            f"{name} differs between the two directions of {items[i][0]}, and the network is "
-            "undirected. Give each pair one value."
-        )
-    return values
+    return factors

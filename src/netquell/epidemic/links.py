@@ -56,6 +56,11 @@ def single_link_fixes(model: SIS, pairs: Any = None) -> pd.DataFrame:
     links = LinkList(model, pairs)
     if model.recovery_delay:
         assume(limits_of_r0(model)[0])
+    return fix_table(links)
+
+
+def fix_table(links: LinkList) -> pd.DataFrame:
+    """Return the links that alone can bring R0 to 1, with their changes, smallest first."""
     change = single_changes(links)
     order = np.argsort(np.abs(change), kind="stable")[: np.isfinite(change).sum()]
     return links.table(order, change=change[order])

@@ -65,7 +65,8 @@ class Plan(Result):
 
         The first column is named for the plan's measure: ``decay_rate``, ``target_r0`` or
         ``l1_gain``. The second is ``cost``. The plan's own target is among the rows, and targets
-        for which no plan was proved are left out.
+        for which no plan was proved are left out. Under a recovery delay each cost is that of a
+        valid plan, which need not be the cheapest.
         """
         from netquell.epidemic.baselines import cost_curve
 

@@ -13,7 +13,15 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from netquell.errors import InputError, assume
-from netquell.networks.values import PerNode, output_times, per_node, real_array, whole
+from netquell.networks.values import (
+    PerNode,
+    Seed,
+    output_times,
+    per_node,
+    random_generator,
+    real_array,
+    whole,
+)
 from netquell.numerics.arrays import FloatArray, IntArray
 from netquell.numerics.switching import SwitchingPath, sample_path
 from netquell.results import Result, result
@@ -102,11 +110,10 @@ def sample(
     initial: PerNode,
     chances: FloatArray,
     runs: int,
-    seed: int | np.random.Generator | None,
+    seed: Seed,
     executor: object,
 ) -> Ensemble:
     """Return `runs` runs, whose first mode has these chances."""
-    from netquell.networks.history import random_generator
     from netquell.numerics.events import process
     from netquell.parallel import check_executor
 

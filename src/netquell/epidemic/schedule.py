@@ -222,7 +222,7 @@ class Schedule:
 
     @property
     def first_delta(self) -> FloatArray:
-        """The healing rates of step 0, from which a controller starts."""
+        """The recovery rates of step 0, from which a controller starts."""
         return self._delta.at(0)
 
     @property

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from netquell.epidemic.base import Epidemic
 from netquell.errors import InputError
 from netquell.networks.network import Network, as_network
-from netquell.networks.values import PerNode, number, output_times, per_node
+from netquell.networks.values import PerNode, Seed, number, output_times, per_node
 from netquell.numerics.perron import dominant
 from netquell.results import Noise, Stability, Trajectory, result
 
@@ -135,10 +135,8 @@ class SIS(Epidemic):
         if self._recovery_delay or self._travel_delay:
             from netquell.epidemic.delays import delayed_growth
 
-            if "delayed growth" not in self._known:
-                self._known["delayed growth"] = delayed_growth(self)
-            growth, method = self._known["delayed growth"]
-        elif low - 1e-14 <= 1 <= high + 1e-14:
+            growth, method = delayed_growth(self)
+        elif self._at_threshold():
             growth, method = 0.0, "Perron root"
         else:
             equal = np.ptp(self._delta) == 0
@@ -166,7 +164,7 @@ class SIS(Epidemic):
         *,
         linear: bool = False,
         noise: float = 0.0,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
     ) -> Trajectory:
         """Run the model from time 0.
 
@@ -204,7 +202,7 @@ class SIS(Epidemic):
         initial: PerNode = 0.01,
         *,
         runs: int = 200,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
         executor: object = None,
     ) -> Ensemble:
         """Draw exact runs of the random process, in which each node is one individual.
@@ -242,12 +240,24 @@ class SIS(Epidemic):
         return stability_chart(self, recovery_delays, travel_delays)
 
     def noise_curve(
-        self, delays: ArrayLike | None = None, *, recovery: float = 1.0, travel: float = 0.0
+        self,
+        delays: ArrayLike | None = None,
+        *,
+        points: int = 25,
+        recovery: float = 1.0,
+        travel: float = 0.0,
     ) -> DelayNoiseCurve:
-        """Return the noise against a delay; the two lags are it times these factors."""
+        """Return the noise against a delay.
+
+        Args:
+            delays: By default a spread from 0 to just below the margin.
+            points: How many delays that spread has.
+            recovery: The recovery delay is the delay times this.
+            travel: The travel delay is the delay times this.
+        """
         from netquell.epidemic.delays import noise_curve
 
-        return noise_curve(self, delays, recovery, travel)
+        return noise_curve(self, delays, points, recovery, travel)
 
     def single_link_fixes(self, *, links: Any = None) -> pd.DataFrame:
         """Return each change of one link that brings R0 to 1, smallest first.
@@ -317,11 +327,10 @@ class SIS(Epidemic):
         return remove_nodes(self, count, target_r0, protected)
 
     def _reproduction(self) -> tuple[float, float, float]:
-        """Return R0, and a lower and an upper bound on it."""
         if "r0" not in self._known:
             self._known["r0"] = dominant(sp.diags_array(1 / self._delta) @ self._infection())[0][:3]
         found: tuple[float, float, float] = self._known["r0"]
         return found
 
-    def __repr__(self) -> str:
-        return f"SIS({self.network!r})"
+    def _shown(self) -> dict[str, Any]:
+        return {"network": self.network, **super()._shown()}

@@ -19,7 +19,7 @@ from netquell.linear.jump_system import JumpSystem
 from netquell.networks.chains import checked_generator, starting_chances, time_shares
 from netquell.networks.modes import mean_network, named_layers
 from netquell.networks.network import Network
-from netquell.networks.values import PerNode, number, output_times, per_node
+from netquell.networks.values import PerNode, Seed, number, output_times, per_node, random_generator
 from netquell.numerics.arrays import FloatArray
 from netquell.numerics.perron import dominant
 from netquell.numerics.switching import occupation, require_resolved, sample_path
@@ -71,6 +71,11 @@ class SwitchedSIS(Epidemic):
         return unit.replace(beta=r0 / reproduction if r0 else 0.0)
 
     @property
+    def modes(self) -> pd.Index:
+        """The modes' names."""
+        return self._modes
+
+    @property
     def networks(self) -> dict[Hashable, Network]:
         """The network of each mode, by its name or position."""
         return dict(zip(self._modes, self._networks, strict=True))
@@ -106,7 +111,7 @@ class SwitchedSIS(Epidemic):
         R0 is the factor by which every beta must be divided for the growth rate to be 0.
         """
         r0, low, high = self._reproduction()
-        growth = 0.0 if low - 1e-14 <= 1 <= high + 1e-14 else self._growth().root
+        growth = 0.0 if self._at_threshold() else self._growth().root
         return EpidemicStability(
             stable=growth < 0,
             growth_rate=growth,
@@ -122,7 +127,7 @@ class SwitchedSIS(Epidemic):
         *,
         mode: Any = None,
         linear: bool = False,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
     ) -> SwitchedTrajectory:
         """Draw one path of modes from time 0, and run the model along it.
 
@@ -142,7 +147,7 @@ class SwitchedSIS(Epidemic):
         allowed: Any = "non-negative" if linear else "between 0 and 1"
         start = per_node(initial, self.labels, "initial", allowed, missing=0.0)
         chances = starting_chances(mode, self._modes, self._generator)
-        path = sample_path(self._generator, chances, marks[-1], np.random.default_rng(seed))
+        path = sample_path(self._generator, chances, marks[-1], random_generator(seed))
         infection = [self._infection(place) for place in range(len(chances))]
 
         def advance(place: int, state: FloatArray, at: FloatArray) -> FloatArray:
@@ -173,7 +178,7 @@ class SwitchedSIS(Epidemic):
         *,
         runs: int = 200,
         mode: Any = None,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
         executor: object = None,
     ) -> Ensemble:
         """Draw exact runs of the random process on individuals, each on its own path of modes.
@@ -191,7 +196,6 @@ class SwitchedSIS(Epidemic):
         return sample(self, times, initial, chances, runs, seed, executor)
 
     def _reproduction(self) -> tuple[float, float, float]:
-        """Return R0, and a lower and an upper bound on it."""
         if "r0" not in self._known:
             infection = sp.block_diag(list(map(self._infection, range(len(self._modes)))), "csr")
             generations = infection @ occupation(self._generator, self._delta)
@@ -199,5 +203,5 @@ class SwitchedSIS(Epidemic):
         found: tuple[float, float, float] = self._known["r0"]
         return found
 
-    def __repr__(self) -> str:
-        return f"SwitchedSIS({len(self.labels):,} nodes, {len(self._modes)} modes)"
+    def _shown(self) -> dict[str, Any]:
+        return {"nodes": len(self.labels), "modes": self._modes.tolist(), **super()._shown()}

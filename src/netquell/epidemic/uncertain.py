@@ -16,13 +16,14 @@ import pandas as pd
 from netquell.epidemic.allocation import allocate
 from netquell.epidemic.base import Epidemic
 from netquell.epidemic.goals import chosen_goal
-from netquell.epidemic.levers import Levers, PerLink, _keys, _per_link
+from netquell.epidemic.levers import Levers, ratio
 from netquell.epidemic.plan import Plan
 from netquell.errors import InfeasibleError, InputError
+from netquell.networks.link_values import PerLink, entry_keys, per_link
 from netquell.networks.network import Network, assemble, by_source, with_notes
 from netquell.networks.values import PerNode, number, per_node
 from netquell.numerics.arrays import FloatArray
-from netquell.numerics.structure import canonical, row_of_entries, with_entries
+from netquell.numerics.structure import canonical, with_entries
 from netquell.results import Result, result
 
 # An end that was typed or printed as the stated value may miss it by this much.
@@ -87,7 +88,7 @@ def allocate_worst_case(
     betas, weights = _betas(model, beta_range), _weights(model, weight_range)
     upper = model._changed(_reweighted(model, weights[1]), beta=betas[1])
     # Prevention cuts the same share of beta for the same money, whatever beta turns out to be.
-    scaled = replace(levers, beta_min=levers.beta_min * _ratio(betas[1], model._beta))
+    scaled = replace(levers, beta_min=levers.beta_min * ratio(betas[1], model._beta))
     try:
         worst = allocate(upper, goal, scaled)
     except InfeasibleError as error:
@@ -102,7 +103,7 @@ def allocate_worst_case(
         lower_bound=worst.lower_bound,
         price_of_safety=max(worst.cost - nominal.cost, 0.0),
         decay_rate=worst.decay_rate,
-        beta_factor=model._by_node(_ratio(worst.model._beta, betas[1]), "beta_factor"),
+        beta_factor=model._by_node(ratio(worst.model._beta, betas[1]), "beta_factor"),
         delta=worst.delta,
         model=_under(worst, model._beta, stated),
         best_model=_under(worst, betas[0], weights[0]),
@@ -118,7 +119,7 @@ def _under(plan: Plan, beta: FloatArray, weights: list[FloatArray]) -> Epidemic:
     after: Epidemic = plan.model
     modes = zip(weights, after._networks, plan.before._networks, strict=True)
     left = [full * (by_source(new).data / by_source(old).data) for full, new, old in modes]
-    factor = _ratio(after._beta, plan.before._beta)
+    factor = ratio(after._beta, plan.before._beta)
     return after._changed(_reweighted(after, left), beta=beta * factor)
 
 
@@ -137,11 +138,6 @@ def _reweighted(model: Epidemic, weights: list[FloatArray]) -> list[Network]:
         )
         for network, entries in zip(model._networks, weights, strict=True)
     ]
-
-
-def _ratio(new: FloatArray, old: FloatArray) -> FloatArray:
-    ratio: FloatArray = np.divide(new, old, out=np.ones(len(old)), where=old > 0)
-    return ratio
 
 
 def _ends(given: Any, name: str, example: str) -> tuple[Any, Any]:
@@ -189,11 +185,12 @@ def _weights(model: Epidemic, given: Any) -> list[list[FloatArray]]:
     places: list[Any] = [0] * len(matrices)
     if by_link:
         directed = any(network.directed for network in model._networks)
-        keys = [_keys(row_of_entries(m), m.indices, size, directed) for m in matrices]
+        keys = [entry_keys(matrix, directed) for matrix in matrices]
         pairs = np.unique(np.concatenate(keys))
         places = [np.searchsorted(pairs, own) for own in keys]
         low, high = (
-            _per_link(end, "weight_range", "non-negative", labels, pairs, directed) for end in ends
+            per_link(end, labels, pairs, "weight_range", directed=directed, missing=1.0)
+            for end in ends
         )
     else:
         low, high = (np.array([number(end, "weight_range", "non-negative")]) for end in ends)

@@ -45,7 +45,7 @@ def read_contacts(
     duration: float = 20,
     *,
     start: float | None = None,
-    time: str | int | None = None,
+    time_column: str | int | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
     date_format: str | None = None,
@@ -63,7 +63,7 @@ def read_contacts(
         duration: How many seconds a contact lasts from its time on, unless the file has a column
             "duration" or "end".
         start: When the first window opens, in seconds; by default at the first contact.
-        time: The column of the times, by its heading or by its number from 1.
+        time_column: The column of the times, by its heading or by its number from 1.
         source: The column of one person.
         target: The column of the other.
         date_format: How dates are written, as in "%d/%m/%Y %H:%M"; or the unit of times that
@@ -77,12 +77,12 @@ def read_contacts(
     start = None if start is None else number(start, "start")
     reading = begin(options)
     report_progress("Reading the contacts")
-    table = headed(read_table(path, reading), [time, source, target])
-    columns = _columns(table, Chosen(source, target), time)
+    table = headed(read_table(path, reading), [time_column, source, target])
+    columns = _columns(table, Chosen(source, target), time_column)
     table = without_total_rows(table, columns.ends)
     links = _pairs(table, columns)
     opens = seconds(table, columns.time, date_format)
-    if time is None:
+    if time_column is None:
         _check_restarts(table, columns, opens)
     lengths = _lengths(table, columns, opens, duration, date_format)
     if start is not None and start > opens.min():

@@ -48,7 +48,7 @@ def read_nodes(
     path: Source,
     *,
     network: Any = None,
-    label: str | int | None = None,
+    node_column: str | int | None = None,
     population: str | int | None = None,
     **options: Unpack[FileOptions],
 ) -> pd.DataFrame:
@@ -62,8 +62,8 @@ def read_nodes(
         path: Delimited text or xlsx, packed or not; an open file; or "-" for standard input.
         network: If given, the rows are matched with its nodes and put in their order, and labels
             that match nothing are listed.
-        label: The column of the labels, by its heading or by its number from 1. By default, the
-            one that fits `network`, else one headed "node" or "id", else the first.
+        node_column: The column of the labels, by its heading or by its number from 1. By default,
+            the one that fits `network`, else one headed "node" or "id", else the first.
         population: The column of the populations, if its heading does not say so.
         **options: As for `read_network`.
 
@@ -74,7 +74,7 @@ def read_nodes(
     labels = None if network is None else getattr(network, "labels", None)
     if network is not None and not isinstance(labels, pd.Index):
         raise InputError(f"network is a {type(network).__name__}. Give a Network.")
-    frame = node_frame(read_table(path, reading), labels, label, population)
+    frame = node_frame(read_table(path, reading), labels, node_column, population)
     frame = frame if labels is None else matched(frame, labels, reading.notes)
     frame.attrs["notes"] = reading.notes.announce()
     return frame

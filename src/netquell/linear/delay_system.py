@@ -11,15 +11,15 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from netquell.errors import ConvergenceError, InputError, UnstableError
-from netquell.networks.history import Initial, as_history, random_generator
-from netquell.networks.values import number, output_times, real_array, whole
+from netquell.networks.history import Initial, as_history
+from netquell.networks.values import Seed, number, output_times, random_generator, real_array, whole
 from netquell.numerics import delay_integrator
 from netquell.numerics.arrays import ComplexArray, FloatArray
 from netquell.numerics.delay import crossings, norm, roots
 from netquell.numerics.delay.coupling import Coupling
 from netquell.numerics.delay.newton import Root
 from netquell.numerics.limits import require_dense
-from netquell.results import DelayMargin, Noise, Result, Stability, Trajectory, result
+from netquell.results import DelayMargin, Displayed, Noise, Result, Stability, Trajectory, result
 
 
 @result
@@ -80,7 +80,7 @@ class LyapunovMatrix(Result):
     residual: float
 
 
-class DelaySystem:
+class DelaySystem(Displayed):
     """The system ``x'(t) = sum_k A_k x(t - tau_k) + B w(t)``, with the output ``C x(t)``.
 
     Args:
@@ -178,7 +178,7 @@ class DelaySystem:
         most = number(max_scale, "max_scale", "positive")
         return crossings.stable_scales(self._coupling, self._delays, most)
 
-    def noise(self, *, method: Literal["auto", "lyapunov", "quadrature"] = "auto") -> Noise:
+    def noise(self, method: Literal["auto", "lyapunov", "quadrature"] = "auto") -> Noise:
         """Return the squared H2 norm from B to C: the output's variance under unit white noise.
 
         Args:
@@ -230,7 +230,7 @@ class DelaySystem:
         initial: Initial = 1.0,
         *,
         noise: float = 0.0,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
         tolerance: float = 1e-8,
     ) -> Trajectory:
         """Run the system from time 0, and return its states.
@@ -274,9 +274,8 @@ class DelaySystem:
             )
         return root
 
-    def __repr__(self) -> str:
-        delays = ", ".join(f"{delay:g}" for delay in self._delays)
-        return f"DelaySystem({self._coupling.size:,} states, delays {delays})"
+    def _shown(self) -> dict[str, Any]:
+        return {"states": self._coupling.size, "delays": self._delays.tolist()}
 
 
 def _finite(value: Any, name: str) -> Any:

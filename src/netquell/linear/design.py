@@ -39,7 +39,7 @@ def design_network(
     decay_rate: float | None = None,
     l1_gain: float | None = None,
     budget: float | None = None,
-    minimize: Literal["growth_rate", "l1_gain"] | None = None,
+    minimize: Literal["growth_rate", "l1_gain"] = "growth_rate",
     transition: Any = None,
 ) -> Design:
     """Choose the nodes' dynamics and the links' couplings at the least cost, or within a budget.
@@ -94,11 +94,11 @@ def design_network(
 def _goal(decay_rate: Any, l1_gain: Any, budget: Any, minimize: Any) -> Goal:
     if sum(value is not None for value in (decay_rate, l1_gain, budget)) != 1:
         raise InputError("The design needs one goal. Give one of decay_rate, l1_gain and budget.")
-    if minimize not in (None, "growth_rate", "l1_gain"):
+    if minimize not in ("growth_rate", "l1_gain"):
         raise InputError(f'minimize is {minimize!r}. Give "growth_rate" or "l1_gain".')
     if budget is not None:
-        return Goal(minimize or "growth_rate", budget=number(budget, "budget"))
-    if minimize is not None:
+        return Goal(minimize, budget=number(budget, "budget"))
+    if minimize == "l1_gain" and l1_gain is None:
         raise InputError("minimize says what a budget is spent on. Give budget, or leave it out.")
     if l1_gain is not None:
         return Goal("l1_gain", number(l1_gain, "l1_gain", "positive"))
@@ -229,7 +229,7 @@ class _Problem:
             cost=cost,
             decay_rate=stability.decay_rate,
             l1_gain=gain,
-            system=system,
+            model=system,
             gap=gap,
             method="geometric program in logarithms, by Clarabel",
             _values=values,

@@ -15,7 +15,7 @@ from netquell.results import Result, result
 
 @result
 class Design(Result):
-    """An optimal design. Its rate and gain are those of `system`, not the solver's claims.
+    """An optimal design. Its rate and gain are those of `model`, not the solver's claims.
 
     Attributes:
         variables: The value of each variable, by its name.
@@ -23,7 +23,7 @@ class Design(Result):
         decay_rate: The rate at which its mean dies out; negative if it grows. In discrete time
             the mean shrinks by the factor ``exp(-decay_rate)`` each step.
         l1_gain: Its gain, if that was the goal.
-        system: The designed network.
+        model: The designed network.
         gap: The solver's estimate of the objective's relative distance from the optimum.
         method: The solver.
     """
@@ -32,7 +32,7 @@ class Design(Result):
     cost: float
     decay_rate: float
     l1_gain: float | None
-    system: JumpSystem
+    model: JumpSystem
     gap: float
     method: str
     _values: Mapping[Any, FloatArray] = field(repr=False)

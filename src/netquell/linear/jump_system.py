@@ -16,17 +16,26 @@ from netquell.errors import ConvergenceError, InputError, UnstableError
 from netquell.linear.jump_matrices import checked_matrices
 from netquell.linear.jump_results import JumpGain, MeanStability, SwitchedTrajectory, stay_table
 from netquell.networks.chains import checked_chain, mode_position, starting_chances
-from netquell.networks.values import PerNode, output_times, per_node, real_array, whole
+from netquell.networks.values import (
+    PerNode,
+    Seed,
+    output_times,
+    per_node,
+    random_generator,
+    real_array,
+    whole,
+)
 from netquell.numerics.arrays import FloatArray, Sparse
 from netquell.numerics.flow import Flow
 from netquell.numerics.perron import dominant, dominant_pair
 from netquell.numerics.positive import lift, solve_stable
 from netquell.numerics.switching import SwitchingPath, require_resolved, sample_path, sample_steps
+from netquell.results import Displayed
 
 _EPS = float(np.finfo(float).eps)
 
 
-class JumpSystem:
+class JumpSystem(Displayed):
     """A positive Markov jump linear system: ``x' = A_i x + B_i w``, ``z = C_i x + D_i w``.
 
     The mode i follows an irreducible Markov chain. Each A_i is Metzler, and the other matrices are
@@ -148,7 +157,7 @@ class JumpSystem:
         *,
         mode: Any = None,
         disturbance: ArrayLike = 0.0,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
     ) -> SwitchedTrajectory:
         """Draw one path of modes from time 0, and follow the state exactly along it.
 
@@ -164,7 +173,7 @@ class JumpSystem:
         start, driven = self._driven(initial, disturbance)
         chances = starting_chances(mode, self._modes, self._chain)
         draw = sample_steps if self._discrete else sample_path
-        path = draw(self._chain, chances, marks[-1], np.random.default_rng(seed))
+        path = draw(self._chain, chances, marks[-1], random_generator(seed))
         flows = driven.flows
         states = path.run(lambda i, state, at: _finite(flows[i].states(state, at)), start, marks)
         outputs, held = np.empty((len(marks), driven.C[0].shape[0])), path.at(marks)
@@ -261,9 +270,9 @@ class JumpSystem:
             method="matrix powers" if self._discrete else "matrix exponential",
         )
 
-    def __repr__(self) -> str:
-        time = "discrete" if self._discrete else "continuous"
-        return f"JumpSystem({len(self._labels):,} states, {len(self._modes)} modes, {time} time)"
+    def _shown(self) -> dict[str, Any]:
+        modes = self._modes.tolist()
+        return {"states": len(self._labels), "modes": modes, "discrete": self._discrete}
 
 
 class _Driven:

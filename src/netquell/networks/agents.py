@@ -6,21 +6,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count as count_from
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from netquell.errors import InputError
 from netquell.networks.network import Network, assemble
-from netquell.networks.values import number, whole
+from netquell.networks.values import Seed, number, random_generator, whole
 from netquell.numerics.arrays import FloatArray
+from netquell.results import Displayed
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class MovingAgents:
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class MovingAgents(Displayed):
     """An endless stream of contact networks. Every loop over it starts again at step 0.
 
     Attributes:
@@ -68,7 +67,7 @@ def moving_agents(
     side: float | None = None,
     radius: float = 2.5,
     speed: float = 0.1,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> MovingAgents:
     """Return the contacts of agents that drift in a square and bounce off its walls.
 
@@ -81,7 +80,7 @@ def moving_agents(
         side: The edge of the square; by default ``sqrt(count)``, one agent per unit of area.
         radius: The reach of a contact.
         speed: Each coordinate of an agent's drift per step is uniform between -speed and speed.
-        seed: For `numpy.random.default_rng`.
+        seed: Fixes the places and the drifts.
 
     Returns:
         An endless stream of networks that gives the same contacts on every pass and stores none.
@@ -89,9 +88,6 @@ def moving_agents(
     count = whole(count, "count", least=1)
     edge = math.sqrt(count) if side is None else number(side, "side", "positive")
     reach, speed = number(radius, "radius", "positive"), number(speed, "speed", "non-negative")
-    try:
-        random = np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed is {seed!r}. Give a whole number of at least 0.") from None
+    random = random_generator(seed)
     start, drift = random.uniform(0, edge, (count, 2)), random.uniform(-speed, speed, (count, 2))
     return MovingAgents(pd.RangeIndex(count), edge, reach, start, drift)

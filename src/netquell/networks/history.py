@@ -1,4 +1,4 @@
-"""Checks on what a run with delays starts from: the states up to time 0, and its noise."""
+"""Checks on what a run with delays starts from: the states up to time 0."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -55,14 +55,6 @@ def as_history(
 
     function(0 - longest_delay)
     return History(function(0.0), function, tuple(knots))
-
-
-def random_generator(seed: Any) -> np.random.Generator:
-    """Return the generator for a user's `seed`."""
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed is {seed!r}. Give a non-negative whole number, or None.") from None
 
 
 def _require_span(first: float, last: float, longest_delay: float) -> None:

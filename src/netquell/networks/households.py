@@ -11,15 +11,16 @@ import scipy.sparse as sp
 from netquell.errors import InputError
 from netquell.networks.chains import cycle_generator
 from netquell.networks.network import Network
-from netquell.networks.values import number, whole
-from netquell.numerics.arrays import FloatArray, IntArray, Sparse
+from netquell.networks.values import Seed, number, random_generator, whole
+from netquell.numerics.arrays import IntArray, Sparse
+from netquell.results import Displayed
 
 HOURS = {"home": 13.0, "morning commute": 1.0, "work": 9.0, "evening commute": 1.0}
 _PEOPLE, _HOMES, _WORKPLACES, _MEETING_CHANCE = 247, 71, 10, 0.3
 
 
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class Households:
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False, repr=False)
+class Households(Displayed):
     """One draw of the scenario. Its unit of time is the hour.
 
     Attributes:
@@ -31,7 +32,7 @@ class Households:
     """
 
     networks: dict[str, Network]
-    generator: FloatArray
+    generator: pd.DataFrame
     people: pd.DataFrame
 
 
@@ -41,7 +42,7 @@ def households(
     homes: int | None = None,
     workplaces: int | None = None,
     meeting_chance: float | None = None,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
 ) -> Households:
     """Draw people who spend 13 hours at home, 9 at work and one on each commute, on average.
 
@@ -70,7 +71,7 @@ def households(
         meeting_chance = _MEETING_CHANCE * (_HOMES - 1) / (max(homes, _HOMES) - 1)
     meeting_chance = number(meeting_chance, "meeting_chance", "between 0 and 1")
 
-    random = np.random.default_rng(seed)
+    random = random_generator(seed)
     worker = np.arange(size) < homes
     household = np.r_[np.arange(homes), random.integers(homes, size=size - homes)]
     workplace = np.r_[random.integers(workplaces, size=homes), np.full(size - homes, -1)]
@@ -82,7 +83,7 @@ def households(
     columns = {"household": household, "worker": worker, "workplace": workplace}
     return Households(
         networks=dict(zip(HOURS, layers, strict=True)),
-        generator=cycle_generator(np.array(list(HOURS.values()))),
+        generator=pd.DataFrame(cycle_generator(np.array([*HOURS.values()])), [*HOURS], [*HOURS]),
         people=pd.DataFrame({**columns, "group_size": group_size}),
     )
 

@@ -30,12 +30,14 @@ class Modes(Result):
         networks: Each mode's mean network, by name.
         generator: The rates, per unit of time, from each mode (row) to each other (column).
         shares: The long-run share of time in each mode.
+        method: What tells the modes apart: "time of day" or "labels".
         notes: Every decision that was made in reading and fitting the record.
     """
 
     networks: dict[Hashable, Network]
     generator: pd.DataFrame
     shares: pd.Series
+    method: str
     notes: tuple[str, ...]
 
 
@@ -96,7 +98,7 @@ def fit_modes(
     *,
     time_unit: str | float,
     hours: Sequence[float] | None = None,
-    labels: Sequence[Hashable] | Mapping[float, Hashable] | None = None,
+    mode_labels: Sequence[Hashable] | Mapping[float, Hashable] | None = None,
 ) -> Modes:
     """Turn a record of contacts into the networks and the generator of a `SwitchedSIS`.
 
@@ -113,8 +115,8 @@ def fit_modes(
             length of that unit in the record's own time.
         hours: The hours of the day at which modes start, such as ``[8.5, 12, 14, 17]``. By default
             each hour is a mode, and a run of hours without contacts is one.
-        labels: Instead of `hours`, the mode of each window, or a mapping from a time in the record
-            to the mode that starts then.
+        mode_labels: Instead of `hours`, the mode of each window, or a mapping from a time in the
+            record to the mode that starts then.
     """
     if not isinstance(contacts, TemporalNetwork):
         raise InputError(
@@ -124,25 +126,26 @@ def fit_modes(
     if isinstance(time_unit, str) and time_unit not in SECONDS:
         raise InputError(f'time_unit is "{time_unit}". Give a number or one of {listing(SECONDS)}.')
     unit = number(SECONDS.get(str(time_unit), time_unit), "time_unit", "positive")
-    if hours is not None and labels is not None:
-        raise InputError("Both hours and labels say where the modes start. Give one of them.")
-    if labels is None:
+    if hours is not None and mode_labels is not None:
+        raise InputError("hours and mode_labels both say where modes start. Give one of them.")
+    if mode_labels is None:
         names, spent, rates = _by_clock(contacts, _hours(contacts, hours))
         note = "Modes are parts of the day, each the mean over all days, weekends included."
     else:
-        names, spent, rates = _by_labels(contacts, labels)
+        names, spent, rates = _by_labels(contacts, mode_labels)
         note = "The rates of switching are counted from the labels, with the record as a loop."
     totals = spent.sum(axis=1)
     if not totals.all():
         assume(
             f"The record does not cover {listing(names[totals == 0])}, so nobody is taken to meet "
-            "then. Give a record of a whole day, or labels."
+            "then. Give a record of a whole day, or mode labels."
         )
     means = [mean_network(contacts, row / (row.sum() or 1.0)) for row in spent]
     return Modes(
         networks=dict(zip(names, means, strict=True)),
         generator=pd.DataFrame(rates * unit, index=names, columns=names),
         shares=pd.Series(time_shares(rates), index=names, name="share"),
+        method="time of day" if mode_labels is None else "labels",
         notes=(*contacts.notes, note),
     )
 
@@ -151,12 +154,12 @@ def _hours(contacts: TemporalNetwork, hours: Sequence[float] | None) -> FloatArr
     if contacts.window >= _DAY:
         raise InputError(
             f"Windows of {contacts.window:g} seconds cannot tell one time of day from another. "
-            "Read the contacts in shorter windows, or give labels."
+            "Read the contacts in shorter windows, or give mode labels."
         )
     if len(contacts) * contacts.window < _HOUR:
         raise InputError(
             f"The record lasts {len(contacts) * contacts.window:g} seconds, too short for modes by "
-            "time of day. Give its times in seconds, or give labels."
+            "time of day. Give its times in seconds, or give mode labels."
         )
     if hours is None:
         every = np.arange(24.0)
@@ -210,7 +213,7 @@ def _schedule(contacts: TemporalNetwork, labels: Any) -> tuple[FloatArray, pd.Se
                 "each, or a mapping from times to the modes that start then."
             )
         return times, pd.Series(listed)
-    starts = real_array(list(labels), "The times in labels")
+    starts = real_array(list(labels), "The times in mode_labels")
     order = np.argsort(starts)
     starts, end = starts[order], times[-1] + contacts.window
     # A label inside the first window covers all of it, since its opening may have been rounded.

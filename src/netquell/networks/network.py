@@ -17,9 +17,10 @@ from netquell.networks.notes import Notes, quoted
 from netquell.networks.objects import frame_links, graph_links, labelled_matrix
 from netquell.networks.values import real_array
 from netquell.numerics.arrays import IntArray, Sparse
+from netquell.results import Displayed
 
 
-class Network:
+class Network(Displayed):
     """Nodes with labels, and links with non-negative weights.
 
     A link ``source -> target`` means that the source acts on the target: it infects it, or is
@@ -48,7 +49,7 @@ class Network:
     ) -> None:
         check_orientation(rows, directed)
         notes = Notes()
-        index = None if labels is None else _distinct(labels)
+        index = None if labels is None else checked_labels(labels)
         matrix, own, one_way = _parts(data, index, rows, directed, notes)
         if index is not None and own is not index:
             matrix, own = _relabelled(matrix, own, index), index
@@ -107,6 +108,15 @@ class Network:
     def __len__(self) -> int:
         return len(self._labels)
 
+    def _shown(self) -> dict[str, Any]:
+        return {
+            "nodes": len(self),
+            "links": self._matrix.nnz,
+            "directed": self._directed,
+            "labels": listing(self._labels),
+            "notes": self._notes,
+        }
+
     def __repr__(self) -> str:
         kind = "directed" if self._directed else "undirected"
         return f"Network({len(self):,} nodes, {self._matrix.nnz:,} links, {kind})"
@@ -161,7 +171,8 @@ def _writers() -> Any:
     return import_module("netquell.files.export")
 
 
-def _distinct(labels: Iterable[Any]) -> pd.Index:
+def checked_labels(labels: Iterable[Any]) -> pd.Index:
+    """Return a user's labels as an index, in which none repeats or is missing."""
     if isinstance(labels, set | frozenset) or not isinstance(labels, Iterable):
         raise InputError("labels has no order. Give a list with one label for each node.")
     keep = isinstance(labels, pd.Index | range | np.ndarray)
@@ -192,7 +203,7 @@ def _parts(
     elif not isinstance(data, pd.DataFrame):
         return _from_matrix(data, labels, rows)
     elif (found := labelled_matrix(data)) is not None:
-        return _from_matrix(found[0], _distinct(found[1]), rows)
+        return _from_matrix(found[0], checked_labels(found[1]), rows)
     else:
         parts = frame_links(data, notes, directed=directed)
     if rows == "target":

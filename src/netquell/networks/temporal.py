@@ -13,9 +13,10 @@ from netquell.errors import InputError, assume, listing
 from netquell.networks.network import Network, as_network, assemble, by_source, moved, with_notes
 from netquell.networks.values import number
 from netquell.numerics.arrays import FloatArray
+from netquell.results import Displayed
 
 
-class TemporalNetwork(Sequence[Network]):
+class TemporalNetwork(Displayed, Sequence[Network]):
     """Networks on the same nodes, one for each of a run of equal windows of time.
 
     Args:
@@ -88,6 +89,15 @@ class TemporalNetwork(Sequence[Network]):
 
     def __len__(self) -> int:
         return len(self._networks)
+
+    def _shown(self) -> dict[str, Any]:
+        return {
+            "nodes": len(self.labels),
+            "windows": len(self),
+            "window": self._window,
+            "labels": listing(self.labels),
+            "notes": self._notes,
+        }
 
     def __repr__(self) -> str:
         return (

@@ -1,4 +1,4 @@
-"""Checks on the numbers that users pass: single values, values per node, and times."""
+"""Checks on the numbers that users pass: single values, values per node, times and seeds."""
 
 import math
 from collections.abc import Mapping
@@ -13,6 +13,7 @@ from netquell.errors import InputError, listing
 from netquell.numerics.arrays import BoolArray, FloatArray
 
 PerNode: TypeAlias = ArrayLike | Mapping[Any, float]
+Seed: TypeAlias = int | np.random.Generator | None
 Range: TypeAlias = Literal["finite", "non-negative", "positive", "between 0 and 1"]
 
 
@@ -121,13 +122,24 @@ def output_times(times: ArrayLike) -> FloatArray:
 
     One number stands for 201 even steps from 0 to it.
     """
-    array = real_array(times, "times")
-    if array.ndim == 0:
+    if real_array(times, "times").ndim == 0:
         return np.linspace(0.0, number(times, "times", "positive"), 201)
+    return non_negative_list(times, "times")
+
+
+def non_negative_list(values: ArrayLike, name: str, *, increasing: bool = True) -> FloatArray:
+    """Return times or delays as an array of at least one."""
+    array = np.atleast_1d(real_array(values, name))
     valid = array.ndim == 1 and array.size and _within(array, "non-negative").all()
-    if not valid or (np.diff(array) <= 0).any():
-        raise InputError(
-            "times must be finite, non-negative and increasing, since a run starts at 0. "
-            "Give for instance numpy.linspace(0, 100, 201)."
-        )
+    if not valid or (increasing and (np.diff(array) <= 0).any()):
+        demand = "finite, non-negative and increasing" if increasing else "finite and non-negative"
+        raise InputError(f"{name} must be {demand}. Give for instance numpy.linspace(0, 20, 41).")
     return array
+
+
+def random_generator(seed: Seed) -> np.random.Generator:
+    """Return the generator for a user's `seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed is {seed!r}. Give a non-negative whole number, or None.") from None

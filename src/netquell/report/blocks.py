@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_HEADINGS = {"source": "From", "target": "To", "r0": "R0 after"}
+
 
 @dataclass(frozen=True)
 class Facts:
@@ -86,3 +88,10 @@ class Chart:
 
 
 Block: TypeAlias = str | Facts | Bullets | Table | Chart
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with headings for people, and its labels as text."""
+    labels = {"source", "target", "node", "row", "column"} & set(table.columns)
+    named = table.astype(dict.fromkeys(labels, str))
+    return named.rename(columns=lambda n: _HEADINGS.get(n, n[0].upper() + n[1:].replace("_", " ")))

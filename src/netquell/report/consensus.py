@@ -1,7 +1,6 @@
 """A consensus study as a verdict, terminal text, JSON and tables."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +9,18 @@ import pandas as pd
 from netquell.consensus.results import Tuning
 from netquell.consensus.study import Study
 from netquell.consensus.theory import best_noise
-from netquell.report.blocks import Block, Bullets, Facts, Table
+from netquell.report.blocks import Block, Bullets, Facts, Table, readable
+from netquell.report.document import heading
 from netquell.report.text import beside, count, number, percent
+
+FORMAT_VERSION = 1
+_MODEL = (
+    "Each node moves towards those it hears, at the link's weight per unit of time. The target of "
+    "a link hears its source.",
+    "One constant delay applies to every link, and to a node's reading of its own state.",
+    "Variances are about the team's mean, under independent white noise of strength 1 at every "
+    "node. They grow with the square of the strength.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,13 +131,8 @@ def summary(found: Findings) -> list[Block]:
     """Return what the terminal shows under the verdict."""
     blocks = [*overview(found), Bullets(cautions(found))]
     if found.last.noise is not None:
-        blocks.append(Table(headed(node_table(found)), "The nodes that stray most", most=5))
+        blocks.append(Table(readable(node_table(found)), "The nodes that stray most", most=5))
     return blocks
-
-
-def headed(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table with headings for people."""
-    return table.rename(columns=lambda name: name.replace("_", " ").capitalize())
 
 
 def node_table(found: Findings) -> pd.DataFrame:
@@ -150,7 +154,13 @@ def weight_table(tuning: Tuning) -> pd.DataFrame:
     return table.assign(type="Directed" if tuning.network.directed else "Undirected")
 
 
-def document(found: Findings, notes: Sequence[str]) -> dict[str, Any]:
+def assumptions(found: Findings) -> list[str]:
+    """Return the sentences on the model, and on how its file was read."""
+    read = " ".join(found.given.model.network.notes)
+    return [*_MODEL, *[f"How the network was read: {read}"] * bool(read)]
+
+
+def document(found: Findings) -> dict[str, Any]:
     """Return the JSON document. Its top level is about the given weights."""
     model, tuning, tuned = found.given.model, found.tuning, None
     if tuning is not None:
@@ -161,13 +171,15 @@ def document(found: Findings, notes: Sequence[str]) -> dict[str, Any]:
             "iterations": tuning.iterations,
         }
     return {
+        **heading("consensus", FORMAT_VERSION),
         "nodes": len(model.network),
         "delay": model.delay,
         **_numbers(found.given),
         "groups": [[str(label) for label in group] for group in model.groups],
         "verdict": verdict(found),
         "tuned": tuned,
-        "notes": [*cautions(found), *notes],
+        "notes": cautions(found),
+        "assumptions": assumptions(found),
     }
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 from netquell.consensus.study import Study
 from netquell.errors import ConvergenceError, listing
 from netquell.report import style
-from netquell.report.blocks import Block, Chart, Table
+from netquell.report.blocks import Block, Chart, Table, readable
 from netquell.report.consensus import (
     Findings,
+    assumptions,
     cautions,
     facts,
-    headed,
     node_table,
     overview,
     verdict,
@@ -24,18 +24,11 @@ from netquell.report.page import KeyFigure, Page, Section
 from netquell.report.text import count, number
 
 _MOST_LINES = 30
-_MODEL = (
-    "Each node moves towards those it hears, at the link's weight per unit of time. The target of "
-    "a link hears its source.",
-    "One constant delay applies to every link, and to a node's reading of its own state.",
-    "Variances are about the team's mean, under independent white noise of strength 1 at every "
-    "node. They grow with the square of the strength.",
-)
 
 
-def page(found: Findings, assumptions: Sequence[str], seed: int) -> str:
+def page(found: Findings, warned: Sequence[str], seed: int) -> str:
     """Return the report as HTML."""
-    sections = [Section("Figures", overview(found))]
+    sections = [Section("The numbers", overview(found))]
     if len(found.given.model.groups) > 1:
         sections.append(Section("Groups that hear no one else", [_groups(found.given)]))
     elif len(found.given.model.network) > 1:
@@ -44,21 +37,20 @@ def page(found: Findings, assumptions: Sequence[str], seed: int) -> str:
     sections.append(Section("Trajectories", _trajectory_charts(found, seed)))
     if found.last.noise is not None:
         caption = "Each node's variance, and its share in the agreed value"
-        nodes = Table(headed(node_table(found)), caption, rest="variances.csv")
+        nodes = Table(readable(node_table(found)), caption, rest="variances.csv")
         sections.append(Section("Nodes", [nodes]))
     if found.tuning is not None:
-        links = found.tuning.links.astype({"source": str, "target": str})
-        links = links.sort_values("after", ascending=False, kind="stable")
-        weights = Table(headed(links), "Heaviest first", rest="weights.csv")
+        links = found.tuning.links.sort_values("after", ascending=False, kind="stable")
+        weights = Table(readable(links), "Heaviest first", rest="weights.csv")
         sections.append(Section("Weights", [weights]))
     return Page(
         title=f"Consensus on {found.name}",
         verdict=verdict(found),
         tone="good" if found.tuning or found.given.stable else "bad",
-        cautions=cautions(found),
+        cautions=[*cautions(found), *warned],
         key_figures=_key_figures(found),
         sections=sections,
-        assumptions=[*assumptions, *_MODEL],
+        assumptions=assumptions(found),
     ).html()
 
 
@@ -94,7 +86,7 @@ def _noise_chart(found: Findings) -> Chart:
             # On the Schur route each further delay costs as much as the first.
             points = 40 if len(study.model.network) < 300 else 12
             with suppress(ConvergenceError):
-                draw_curve(ax, study.model.noise_curve(points), _color(name), name)
+                draw_curve(ax, study.model.noise_curve(points=points), _color(name), name)
         if study.noise is not None:
             ax.plot(delay, min(study.noise.h2_squared, 1e200), "o", color=_color(name))
     ax.axvline(delay, color=style.MUTED, lw=1, ls=":", label=f"The delay: {number(delay, 4)}")

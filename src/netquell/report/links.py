@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netquell.epidemic.links import Cuts
+from netquell.epidemic.link_list import LinkList, limits_of_r0
+from netquell.epidemic.links import Cuts, fix_table
 from netquell.epidemic.many_links import SpreadFix
 from netquell.linear.spread import SpreadChange
 from netquell.numerics.remnant import TIE
-from netquell.report.blocks import Block, Chart, Table
+from netquell.report.blocks import Block, Chart, Table, readable
 from netquell.report.optional import Effort
 from netquell.report.page import KeyFigure, Page, Section
 from netquell.report.plot import plot
@@ -21,6 +22,7 @@ from netquell.report.style import new_axes
 from netquell.report.subject import Subject
 from netquell.report.text import beside, count, number, percent
 
+FORMAT_VERSION = 1
 TITLE = "Links that matter"
 _FEW, _ENOUGH = 10, 0.9
 _QUICK_WORK = 300_000
@@ -29,7 +31,10 @@ _HEURISTIC = (
     "Each R0 is computed exactly. The choice is a greedy one, improved by exchanges, so a better "
     "one may exist. What a cut link carried is assumed to stop, and not to take another route."
 )
-_HEADINGS = {"source": "From", "target": "To", "r0": "R0 after"}
+_R0_ONLY = (
+    "This section alone goes by R0, which ignores the recovery delay: these changes to links were "
+    "not tested for the swings that the delay can cause."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,27 +82,27 @@ def _overview(subject: Subject, effort: Effort) -> list[Block]:
     above = model._reproduction()[0] > 1
     # Every link of a network below the threshold has an answer, and that takes a dense inverse.
     most = _QUICK_WORK if above or len(model.labels) <= _QUICK_DENSE else 0
-    fixes = effort.attempt("Pricing single links", most, model.single_link_fixes)
+    fixes = effort.attempt("Pricing single links", most, lambda: fix_table(LinkList(model)))
     found = Findings(subject=subject, fixes=fixes)
     blocks = [_single_sentence(found), *_single_table(found, most=_FEW, rest="")]
+    # The results' own words for these limits would read here as doubt about the whole report.
+    limits = limits_of_r0(model)
     if above:
         links, nodes = first_cuts(model.cut_links), first_cuts(model.remove_nodes)
+        notes = dict.fromkeys((*links.notes, *nodes.notes))
         caption = f"R0 as links are cut, or {subject.noun}s isolated, with no other measure."
         blocks += [
             f"{_cuts_sentence(subject, links, False)} {_cuts_sentence(subject, nodes, True)}",
             Chart(plot(nodes, plot(links, new_axes(height=3))), caption),
             _cuts_table(subject, links, by_node=False, rest=""),
             _cuts_table(subject, nodes, by_node=True, rest=""),
-            " ".join([_HEURISTIC, *dict.fromkeys((*links.notes, *nodes.notes))]),
+            " ".join([_HEURISTIC, *(note for note in notes if note not in limits)]),
         ]
+    if model.recovery_delay:
+        blocks.append(_R0_ONLY)
+    if subject.exposed:
+        blocks.append("No change to links stops the infection that arrives from outside.")
     return blocks
-
-
-def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table with headings for people, and its labels as text."""
-    labels = {"source", "target", "node", "row", "column"} & set(table.columns)
-    named = table.astype(dict.fromkeys(labels, str))
-    return named.rename(columns=lambda name: _HEADINGS.get(name, name[0].upper() + name[1:]))
 
 
 def _link(subject: Subject, source: object, target: object) -> str:
@@ -215,15 +220,18 @@ def document(found: Findings) -> dict[str, Any]:
     """Return the JSON document. A part that was not computed is null."""
     cuts, skipped = found.cuts, isinstance(found.fixes, str)
     return {
+        **found.subject.heading("links", FORMAT_VERSION),
+        "verdict": verdict(found),
         "r0": found.r0,
         "single_links": None if skipped else found.fixes,
         "cuts": cuts and {"r0": cuts.r0, "links": cuts.links, "nodes": cuts.nodes},
         "spread": spread_document(found.spread),
         "notes": [*([found.fixes] if skipped else []), *_notes(found)],
+        "assumptions": found.subject.assumptions(),
     }
 
 
-def page(found: Findings, assumptions: Sequence[str]) -> str:
+def page(found: Findings, warned: Sequence[str]) -> str:
     """Return the report."""
     figures = [KeyFigure("R0 now", beside(found.r0, 1), found.subject.size())]
     if not isinstance(found.fixes, str):
@@ -234,8 +242,8 @@ def page(found: Findings, assumptions: Sequence[str]) -> str:
     return Page(
         title=f"{TITLE} in {found.subject.name}",
         verdict=verdict(found),
-        cautions=[*found.subject.cautions, *_notes(found)],
+        cautions=[*found.subject.cautions, *_notes(found), *warned],
         key_figures=figures,
         sections=_sections(found, saved=True, charts=True),
-        assumptions=[*found.subject.assumptions(), *assumptions],
+        assumptions=found.subject.assumptions(warned),
     ).html()

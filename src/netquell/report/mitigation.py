@@ -9,8 +9,15 @@ import pandas as pd
 from netquell.epidemic.discrete_run import DiscreteRun, StepError
 from netquell.epidemic.discrete_stability import DiscreteStability
 from netquell.report.blocks import Block, Bullets, Chart, Facts, Table
-from netquell.report.text import count, number, percent
+from netquell.report.document import heading
+from netquell.report.text import count, extent, number, percent, span
 
+FORMAT_VERSION = 1
+_MODEL = (
+    "The controllers measure every infection level exactly, and react in the next step.",
+    "The gain has the unit of the infection rate, so the controllers' speed and effort depend on "
+    "the unit of time, the step size and the scale of the weights.",
+)
 _NAMES = {"none": "No control", "central": "Central", "local": "Local"}
 _CONTROLS = ("central", "local")
 _LONG_RUN = {"stable": "dies out", "unstable": "persists", "undecided": "undecided"}
@@ -27,9 +34,10 @@ class Mitigation:
         unit: The unit of time, such as "day".
         settings: The numbers that define the runs, by their names in the library.
         runs: By strategy.
-        rates: By node and strategy, the healing rates at the end.
+        rates: By node and strategy, the recovery rates at the end.
         proofs: By strategy, the exact test of those rates; empty if the contacts do not repeat.
         step_error: Of the run without control.
+        notes: The decisions on the way to the model.
     """
 
     subject: str
@@ -39,11 +47,11 @@ class Mitigation:
     rates: pd.DataFrame
     proofs: Mapping[str, DiscreteStability]
     step_error: StepError
+    notes: Sequence[str]
 
     def span(self, time: float) -> str:
         """Write a length of time with its unit."""
-        shown = number(time, 3)
-        return f"{shown} {self.unit}{'' if shown == '1' else 's'}"
+        return span(time, self.unit)
 
     def figures(self, strategy: str) -> dict[str, Any]:
         """Return what the strategy achieved and what it took."""
@@ -56,7 +64,7 @@ class Mitigation:
             "eradication_time": end,
             "effort_to_eradication": None if end is None else run.effort.loc[end],
             "total_effort": run.total_effort,
-            "final_healing_rate": self.rates[strategy].mean(),
+            "final_recovery_rate": self.rates[strategy].mean(),
             "conditions": None if run.conditions is None else asdict(run.conditions),
             "verdict": None if proof is None else proof.verdict,
             "growth_rate": None if proof is None else proof.growth_rate,
@@ -66,8 +74,16 @@ class Mitigation:
 def document(found: Mitigation) -> dict[str, Any]:
     """Return the JSON document."""
     strategies = {strategy: found.figures(strategy) for strategy in _NAMES}
-    error = found.step_error.error
-    return {**found.settings, "time_unit": found.unit, **strategies, "step_error": error}
+    return {
+        **heading("mitigation", FORMAT_VERSION),
+        "verdict": verdict(found),
+        **found.settings,
+        "time_unit": found.unit,
+        **strategies,
+        "step_error": found.step_error.error,
+        "notes": cautions(found),
+        "assumptions": [*found.notes, *_MODEL],
+    }
 
 
 def history(found: Mitigation) -> pd.DataFrame:
@@ -82,7 +98,7 @@ def history(found: Mitigation) -> pd.DataFrame:
 
 
 def node_rates(found: Mitigation) -> pd.DataFrame:
-    """Return the healing rates at the end, highest under local control first."""
+    """Return the recovery rates at the end, highest under local control first."""
     table = found.rates.rename(columns={"none": "delta"}).rename_axis("node")
     return table.sort_values("local", ascending=False, kind="stable").reset_index()
 
@@ -113,7 +129,7 @@ def _outcomes(found: Mitigation) -> Table:
             "Eradicated after": "not in this run" if end is None else found.span(end),
             "Effort until then": "-" if spent is None else number(spent, 4),
             "Effort in the whole run": number(figures["total_effort"], 4),
-            "Mean healing rate at the end": number(figures["final_healing_rate"], 4),
+            "Mean recovery rate at the end": number(figures["final_recovery_rate"], 4),
             "The paper's theorem applies": (
                 "-" if conditions is None else "yes" if conditions.held else "no"
             ),
@@ -178,7 +194,7 @@ def _guarantees(found: Mitigation) -> list[str]:
 
 def _settings(found: Mitigation) -> Facts:
     def spread(value: Any) -> str:
-        return number(value) if isinstance(value, float) else " to ".join(map(number, value))
+        return number(value) if isinstance(value, float) else extent(*value)
 
     settings, per = found.settings, f"per {found.unit}"
     return Facts(
@@ -186,7 +202,7 @@ def _settings(found: Mitigation) -> Facts:
             "Nodes": settings["nodes"],
             "Steps": f"{settings['steps']:,} of {found.span(settings['step'])}",
             "Infection rate, hidden from the controllers": f"{spread(settings['beta'])} {per}",
-            "Healing rate without control": f"{spread(settings['delta'])} {per}",
+            "Recovery rate without control": f"{spread(settings['delta'])} {per}",
             "Margin": f"{number(settings['margin'])} {per}",
             "Gain": settings["gain"],
             "Mean infection level at the start": percent(found.runs["none"].prevalence.iloc[0]),
@@ -232,7 +248,7 @@ def _charts(found: Mitigation) -> dict[str, Chart]:
     }
 
 
-def page(found: Mitigation, assumptions: Sequence[str]) -> str:
+def page(found: Mitigation, warned: Sequence[str]) -> str:
     """Return the report as HTML."""
     from netquell.report.page import KeyFigure, Page, Section
 
@@ -255,14 +271,14 @@ def page(found: Mitigation, assumptions: Sequence[str]) -> str:
     rates.columns = ["Node", *_NAMES.values()]
     sections: dict[str, list[Block]] = {
         "The three strategies": [
-            "Both controllers raise healing rates while they see infection, and neither knows the "
+            "Both controllers raise recovery rates while they see infection, and neither knows the "
             "infection rate. Central control reacts to the infection of all nodes together. Under "
             "local control each node reacts to itself and its contacts.",
             _outcomes(found),
         ],
         "Infections": [charts["levels"], charts["log"]],
         "Effort": [
-            "Effort is the healing rate above a node's own, summed over nodes and over time: "
+            "Effort is the recovery rate above a node's own, summed over nodes and over time: "
             "the number of treatments given, if each cures and all nodes get them, ill or not.",
             charts["effort"],
         ],
@@ -273,19 +289,16 @@ def page(found: Mitigation, assumptions: Sequence[str]) -> str:
             charts["error"],
         ],
         "Settings": [_settings(found)],
-        "Healing rates at the end": [Table(rates, f"Per {found.unit}.", most=25, rest="rates.csv")],
+        "Recovery rates at the end": [
+            Table(rates, f"Per {found.unit}.", most=25, rest="rates.csv")
+        ],
     }
     return Page(
         title=f"Feedback control on {found.subject}",
         verdict=verdict(found),
         tone="good" if ended else "bad",
-        cautions=cautions(found),
+        cautions=[*cautions(found), *warned],
         key_figures=keys,
         sections=[Section(title, blocks) for title, blocks in sections.items()],
-        assumptions=[
-            *assumptions,
-            "The controllers measure every infection level exactly, and react in the next step.",
-            "The gain has the unit of the infection rate, so the controllers' speed and effort "
-            "depend on the unit of time, the step size and the scale of the weights.",
-        ],
+        assumptions=[*found.notes, *_MODEL],
     ).html()

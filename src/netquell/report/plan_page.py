@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from netquell.epidemic.goals import MEASURES
 from netquell.numerics.arrays import FloatArray
 from netquell.report import planning, style, topics
 from netquell.report.drawing import network_chart
@@ -133,11 +134,16 @@ def _curve(found: Assessment, effort: Effort) -> list[Block]:
     curve = plan.cost_curve(9 if effort.allows(_QUICK_FINE_CURVE / modes) else 4)
     if len(curve) < 2:
         return ["Within the limits, no other target could be priced."]
-    name = {"decay_rate": "decay rate", "target_r0": "R0", "l1_gain": "L1 gain"}[curve.columns[0]]
+    name = MEASURES[curve.columns[0]]
     target, cost = curve.iloc[-1]
     said = f"The strictest target shown, {name} {number(target, 3)}, costs {number(cost, 3)}."
-    ax = draw_cost_curve(style.new_axes(), curve, plan._target.value, plan.cost)
+    ax = draw_cost_curve(style.new_axes(), curve, plan)
     caption = "Each dot is the cheapest plan for its target; the lines only join them."
+    if plan.before._recovery_delay:
+        caption = (
+            "Each dot is a plan that meets its target; the lines only join them. Under a recovery "
+            "delay, a cheaper one may exist."
+        )
     if ax.get_yscale() != "linear":
         caption += " The cost scale is logarithmic, except near 0."
     if ax.get_xscale() != "linear":

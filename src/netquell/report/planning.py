@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from netquell.epidemic.levers import ratio
 from netquell.errors import ConvergenceError
 from netquell.numerics.arrays import BoolArray, FloatArray
 from netquell.progress import report_progress
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from netquell.epidemic.sis import EpidemicStability
     from netquell.report.switching import Findings
 
-#: Of result.json. It rises when a key is removed or changes its meaning.
 FORMAT_VERSION = 1
 _CUT, _RISE = "Infection rate cut (%)", "Recovery rate rise (%)"
 
@@ -58,8 +58,8 @@ class Assessment:
         """Where each kind of lever moves by more than the dust of an interior-point solver."""
         plan, model = self.plan, self.plan.before
         moves = [
-            1 - _ratio(plan.beta, model.beta),
-            _ratio(plan.delta, model.delta) - 1,
+            1 - ratio(plan.beta, model.beta),
+            ratio(plan.delta, model.delta) - 1,
             1 - plan.links["share"].to_numpy(float),
         ]
         dust = 1e-4 * max(move.max(initial=0) for move in moves)
@@ -89,7 +89,7 @@ class Assessment:
     def changes(self) -> tuple[FloatArray, FloatArray]:
         """By node, the percentage by which beta falls and by which delta rises."""
         plan = self.plan
-        cut, rise = 1 - _ratio(plan.beta, plan.before.beta), _ratio(plan.delta, plan.before.delta)
+        cut, rise = 1 - ratio(plan.beta, plan.before.beta), ratio(plan.delta, plan.before.delta)
         return np.round(100 * cut, 1), np.round(100 * (rise - 1), 1)
 
     @property
@@ -353,10 +353,3 @@ def document(found: Assessment) -> dict[str, Any]:
         "notes": cautions(found),
         "assumptions": [cost_unit(found), *subject.assumptions()],
     }
-
-
-def _ratio(new: pd.Series, old: pd.Series) -> FloatArray:
-    ratio: FloatArray = np.divide(
-        new.to_numpy(), old.to_numpy(), out=np.ones(len(old)), where=old.to_numpy() > 0
-    )
-    return ratio

@@ -23,8 +23,10 @@ from netquell.report import figures, style
 @singledispatch
 def draw(result: object, ax: Axes) -> None:
     """Draw `result` on axes that already have the look."""
-    known = ", ".join(sorted({kind.__name__ for kind in draw.registry if kind is not object}))
-    raise InputError(f"There is no figure for a {type(result).__name__}. Give one of: {known}.")
+    raise InputError(
+        f"There is no figure for a {type(result).__name__}. Give an answer, such as "
+        "model.stability() or model.simulate(...) returns."
+    )
 
 
 @cache
@@ -37,23 +39,23 @@ def plot(result: object, ax: Axes | None = None) -> Axes:
     """Draw a result.
 
     Args:
-        result: What a model's method returned, such as a plan or a trajectory.
+        result: What a model's method returned, such as a plan, a trajectory or a table.
         ax: Where to draw. By default a new pyplot figure, which a notebook displays and
             ``matplotlib.pyplot.show()`` opens.
 
     Returns:
         The axes. ``ax.figure.savefig("figure.png")`` saves them.
     """
-    from netquell.report.figures.sweep import viewed
-
     _load_figures()
-    result = viewed(result)
-    if ax is None:
-        if draw.dispatch(type(result)) is draw.dispatch(object):
-            draw(result, style.new_axes())  # Refuses, and leaves no empty window behind.
-        from matplotlib import pyplot
+    if ax is not None:
+        draw(result, ax)
+        return ax
+    from matplotlib import pyplot
 
-        _, ax = pyplot.subplots(figsize=(style.WIDTH, style.HEIGHT), layout="constrained")
-        style.dress(ax)
-    draw(result, ax)
+    figure, ax = pyplot.subplots(figsize=(style.WIDTH, style.HEIGHT), layout="constrained")
+    try:
+        draw(result, style.dress(ax))
+    except InputError:
+        pyplot.close(figure)  # A refusal leaves no empty window behind.
+        raise
     return ax

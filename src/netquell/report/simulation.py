@@ -14,7 +14,6 @@ from netquell.numerics.arrays import FloatArray
 from netquell.report.blocks import Block, Chart, Facts, Table
 from netquell.report.outbreak import draw_courses, starting_point
 from netquell.report.subject import Subject
-from netquell.report.text import number
 from netquell.results import Trajectory
 
 if TYPE_CHECKING:
@@ -105,7 +104,7 @@ def page(found: Simulation, warned: Sequence[str]) -> Page:
     start = f"The outbreak starts {starting_point(subject, run.states.iloc[0].to_numpy())}."
     ax = plot(run, style.new_axes())
     ax.set(xlabel=total.get_xlabel(), ylabel="Share infected")
-    ax.yaxis.set_major_formatter(lambda value, _: f"{number(100 * value)}%")
+    style.as_percent(ax)
     each = Chart(ax, f"The share infected at each {subject.noun}.")
     return Page(
         title=f"A simulated outbreak on {subject.name}",

@@ -7,12 +7,16 @@ Example::
     finish(ax, xlabel="Time", ylabel="Infected")
 """
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from netquell.report.text import printable
+from netquell.report.text import number, printable
 
 INK = "#1c2733"
 MUTED = "#5b6875"
@@ -61,6 +65,31 @@ def dress(ax: Axes) -> Axes:
     ax.spines[["left", "bottom"]].set_color(FAINT)
     ax.tick_params(which="both", color=FAINT, labelcolor=MUTED, labelsize=10)
     return ax
+
+
+def as_percent(ax: Axes) -> Axes:
+    """Write the shares on the upright axis as percentages."""
+    ax.yaxis.set_major_formatter(lambda value, _: f"{number(100 * value)}%")
+    return ax
+
+
+def name_rows(ax: Axes, names: list[str]) -> None:
+    """Name the bars that lie at 0, 1 and so on, the first at the top."""
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    ax.grid(axis="y", visible=False)
+    ax.tick_params(axis="y", length=0, labelcolor=INK)
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_formatter(lambda value, _: number(value))
+
+
+def colorbar(ax: Axes, shaded: Any, label: str, **options: Any) -> Colorbar:
+    """Add the key to the shades of an image or of points."""
+    bar = ax.figure.colorbar(shaded, ax=ax, **options)
+    bar.set_label(label, color=INK, fontsize=10.5)
+    bar.ax.tick_params(color=FAINT, labelcolor=MUTED)
+    bar.ax.spines[:].set_visible(False)
+    return bar
 
 
 def finish(ax: Axes, *, xlabel: str = "", ylabel: str = "", title: str = "") -> Axes:

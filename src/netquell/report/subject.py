@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from netquell import __version__
-from netquell.report.text import count, number, percent
+from netquell.report.document import heading
+from netquell.report.text import count, extent, percent, span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,8 +101,7 @@ class Subject:
 
     def span(self, time: float) -> str:
         """Write a length of time with its unit."""
-        shown = number(time, 3)
-        return f"{shown} {self.unit}{'' if shown == '1' else 's'}"
+        return span(time, self.unit)
 
     def pace(self, growth_rate: float) -> str:
         """Say what a growth rate does to a small outbreak, after the word "infections"."""
@@ -121,12 +120,10 @@ class Subject:
         return ", ".join(parts)
 
     def heading(self, kind: str, version: int) -> dict[str, Any]:
-        """Return the keys that open a JSON document."""
+        """Return the keys that open a JSON document on this model."""
         people = self.population
         return {
-            "format": f"netquell-{kind}",
-            "format_version": version,
-            "netquell_version": __version__,
+            **heading(kind, version),
             "network": {
                 "name": self.name,
                 "nodes": len(self.nodes),
@@ -139,17 +136,21 @@ class Subject:
         }
 
     def assumptions(self, warned: Sequence[str] = ()) -> list[str]:
-        """Return the sentences on the model, its rates and how its files were read.
+        """Return the sentences on the model, its rates and how its files were read."""
+        return [self.on_model(), *self._on_rates(), *self.on_input(warned)]
 
-        Args:
-            warned: Guesses about the input, which are added unless they are there already.
-        """
-        model = self.model
-        said = [
+    def on_model(self) -> str:
+        """Return what the equations assume, whatever the rates."""
+        return (
             "The model is a mean-field SIS one: it follows the expected share infected at each "
             f"{self.noun}, as if neighbours were infected independently, and recovery gives no "
             "immunity. It leaves out chance, so it tends to overstate spread where numbers are "
-            "small.",
+            "small."
+        )
+
+    def _on_rates(self) -> list[str]:
+        model = self.model
+        said = [
             f"Rates are per {self.unit}. The infection rate beta is {_extent(model._beta)} per "
             f"unit of a link's weight, and the recovery rate delta is {_extent(model._delta)}. "
             "They were given, not estimated from cases.",
@@ -161,6 +162,15 @@ class Subject:
             )
         if self.exposed:
             said.append(f"Infection arrives from outside at the rate {_extent(model._exposure)}.")
+        return said
+
+    def on_input(self, warned: Sequence[str] = ()) -> list[str]:
+        """Return the sentences on the network and its files, which hold whatever the rates.
+
+        Args:
+            warned: Guesses about the input, which are added unless they are there already.
+        """
+        said = []
         if self.population is None:
             said.append(f"No populations were given, so in totals each {self.noun} counts alike.")
         directed = any(network.directed for network in self.networks)
@@ -175,5 +185,4 @@ class Subject:
 
 
 def _extent(values: FloatArray) -> str:
-    low, high = number(values.min()), number(values.max())
-    return low if low == high else f"{low} to {high}"
+    return extent(values.min(), values.max())

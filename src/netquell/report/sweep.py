@@ -11,7 +11,7 @@ import pandas as pd
 
 from netquell.report.blocks import Block, Chart, Facts, Table
 from netquell.report.subject import Subject
-from netquell.report.text import count, number
+from netquell.report.text import count, extent, number
 from netquell.sweeps import parameters_of, results_of, trouble
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ _NAMES = {
     "endemic_share": "the share infected in the long run",
     "delay_margin": "the margin of the recovery delay",
     "h2_squared": "the variance under unit noise",
-    "gain": "the L1 gain",
+    "l1_gain": "the L1 gain",
+    "l1_gain_after": "the L1 gain under the plan",
     "cost": "the cost of the plan",
     "growth_rate_after": "the growth rate under the plan",
 }
@@ -37,8 +38,6 @@ _WITHOUT = {
     "failed": "The computation failed",
     "crashed": "The worker died",
 }
-# How `Subject.assumptions` opens the sentences that hold for one point only.
-_OF_ONE_POINT = ("Rates are per", "Recovery lags", "Infection arrives")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,8 +87,7 @@ def verdict(found: Survey) -> str:
 
 
 def _range(values: pd.Series) -> str:
-    low, high = number(values.min(), 4), number(values.max(), 4)
-    return low if low == high else f"{low} to {high}"
+    return extent(values.min(), values.max(), 4)
 
 
 def facts(found: Survey) -> Facts:
@@ -115,12 +113,11 @@ def summary(found: Survey) -> list[Block]:
 def assumptions(found: Survey, warned: Sequence[str] = ()) -> list[str]:
     """Return the sentences on the model and on the sweep."""
     subject = found.subject
-    model, *rest = [s for s in subject.assumptions(warned) if not s.startswith(_OF_ONE_POINT)]
     fixed = ", ".join(f"{name} {number(value)}" for name, value in found.fixed.items())
     rates = f"Rates are per {subject.unit}. They were given, not estimated from cases."
     shared = [f"At every point: {fixed}."] if fixed else []
     between = "Only the points of the grid were computed. Nothing is claimed between them."
-    return [model, rates, *shared, *found.notes, between, *rest]
+    return [subject.on_model(), rates, *shared, *found.notes, between, *subject.on_input(warned)]
 
 
 def document(found: Survey) -> dict[str, Any]:
@@ -165,7 +162,7 @@ def page(found: Survey, warned: Sequence[str]) -> Page:
     return Page(
         title=f"Sweep on {found.subject.name}",
         verdict=verdict(found),
-        cautions=[*filter(None, [trouble(table)]), *found.subject.cautions],
+        cautions=[*filter(None, [trouble(table)]), *found.subject.cautions, *warned],
         key_figures=figures,
         sections=[*sections, Section("All points", [facts(found), points])],
         assumptions=assumptions(found, warned),

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from netquell.epidemic.allocation import allocate, measured
+from netquell.epidemic.goals import MEASURES
 from netquell.epidemic.plan import Plan
 from netquell.networks.network import by_source
 from netquell.report import style
@@ -31,7 +32,6 @@ from netquell.report.text import beside, count, number, percent
 
 #: The `Subject.work` up to which the time-averaged network is analysed and planned for too.
 _QUICK = 3_000_000
-_NAMES = {"decay_rate": "decay rate", "target_r0": "R0", "l1_gain": "L1 gain"}
 
 
 class AveragedPlan(NamedTuple):
@@ -174,7 +174,7 @@ class Findings:
     def _naive(self, plan: Plan, naive: AveragedPlan | str) -> list[Block]:
         if isinstance(naive, str):
             return [naive]
-        name = _NAMES[naive.measure]
+        name = MEASURES[naive.measure]
         verdict = "also meets the target" if naive.meets_target else "misses the target"
         said = (
             f"A plan that takes the modes for one mean network costs {number(naive.cost)} and "
@@ -206,4 +206,4 @@ def _outcome(naive: AveragedPlan) -> str:
     if math.isinf(naive.achieved):
         return "no finite L1 gain"
     shown = number(naive.achieved) if naive.meets_target else beside(naive.achieved, naive.target)
-    return f"{_NAMES[naive.measure]} {shown}"
+    return f"{MEASURES[naive.measure]} {shown}"

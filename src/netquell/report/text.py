@@ -65,3 +65,15 @@ def cell(value: object) -> str:
             return cell(real)
         return f"{number(real)} {'+' if imaginary > 0 else '-'} {number(abs(imaginary))}i"
     return "-" if value is None else printable(value)
+
+
+def span(time: float, unit: str) -> str:
+    """Write a length of time with its unit: ``1 day``, ``3.21 days``."""
+    shown = number(time, 3)
+    return f"{shown} {unit}{'' if shown == '1' else 's'}"
+
+
+def extent(low: float, high: float, digits: int = 5) -> str:
+    """Write a range as ``1 to 2``, or as one number where its ends look alike."""
+    first, last = number(low, digits), number(high, digits)
+    return first if first == last else f"{first} to {last}"

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from netquell.linear.spread import PoleShift
-from netquell.report.blocks import Block, Chart, Table
-from netquell.report.links import readable, spread_blocks
+from netquell.report.blocks import Block, Chart, Table, readable
+from netquell.report.document import heading
+from netquell.report.links import spread_blocks, spread_document
 from netquell.report.page import Page, Section
 from netquell.report.plot import plot
 from netquell.report.style import new_axes
 from netquell.report.text import cell, count
+
+FORMAT_VERSION = 1
+_READING = "The file is the matrix A of x' = Ax: A[i, j] is the effect of state j on state i."
 
 
 def verdict(table: pd.DataFrame, region: str) -> str:
@@ -50,22 +55,34 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def document(table: pd.DataFrame, spread: PoleShift | None, region: str) -> dict[str, Any]:
+    """Return the JSON document."""
+    return {
+        **heading("weak-links", FORMAT_VERSION),
+        "verdict": verdict(table, region),
+        "region": region,
+        "single_links": flat(table),
+        "spread": spread_document(spread),
+        "assumptions": [_READING],
+    }
+
+
 def page(
     name: str,
     table: pd.DataFrame,
     spread: PoleShift | None,
     region: str,
-    assumptions: Sequence[str],
+    warned: Sequence[str],
 ) -> str:
     """Return the report."""
     single, *together = summary(table, spread, saved=True)
     sections = [Section("One link", [Chart(plot(table, new_axes()), "The weakest links."), single])]
     if together:
         sections.append(Section("Many links at once", together))
-    reading = "The file is the matrix A of x' = Ax: A[i, j] is the effect of state j on state i."
     return Page(
         title=f"Weak links of {name}",
         verdict=verdict(table, region),
+        cautions=warned,
         sections=sections,
-        assumptions=[reading, *assumptions],
+        assumptions=[_READING],
     ).html()

@@ -53,5 +53,5 @@ def finish_shares(ax: Axes, xlabel: str, ylabel: str, title: str = "") -> Axes:
     """Finish axes of shares over time."""
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_formatter(lambda value, _: f"{number(100 * value)}%")
+    style.as_percent(ax)
     return style.finish(ax, xlabel=xlabel, ylabel=ylabel, title=title)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from netquell.epidemic.discrete_run import DiscreteRun, StepError
 from netquell.epidemic.discrete_stability import DiscreteStability
@@ -22,7 +22,7 @@ def _line(ax: Axes, values: pd.Series, **look: object) -> None:
 
 def _as_percent(ax: Axes) -> None:
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    style.as_percent(ax)
 
 
 def _threshold(ax: Axes) -> None:

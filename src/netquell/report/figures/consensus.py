@@ -8,10 +8,9 @@ from netquell.consensus.results import Agreement, ConsensusNoise, ConsensusNoise
 from netquell.numerics.arrays import ComplexArray
 from netquell.report import style
 from netquell.report.figures import verdicts
+from netquell.report.figures.nodes import draw_by_node
 from netquell.report.plot import draw
-from netquell.report.text import count, number
-
-_MOST_BARS = 15
+from netquell.report.text import number
 
 
 @draw.register
@@ -48,13 +47,8 @@ def draw_eigenvalues(ax: Axes, delay: float, sets: list[tuple[str, ComplexArray,
 @draw.register
 def noise(result: ConsensusNoise, ax: Axes) -> None:
     """Draw the variance of the nodes that stray most."""
-    shown = result.by_node.nlargest(_MOST_BARS)[::-1]
-    ax.barh(range(len(shown)), shown.to_numpy(), color=style.AFTER)
-    ax.set_yticks(range(len(shown)), [style.plain(label, 20) for label in shown.index])
     title = f"Total variance {number(result.h2_squared, 4)}"
-    if len(shown) < len(result.by_node):
-        title += f": the top {len(shown)} of {count(len(result.by_node), 'node')}"
-    style.finish(ax, xlabel="Variance about the mean", title=title)
+    draw_by_node(ax, result.by_node, "Variance about the mean", title)
 
 
 @draw.register

@@ -46,7 +46,8 @@ def stability_chart(result: StabilityChart, ax: Axes) -> None:
 def noise_curve(result: DelayNoiseCurve, ax: Axes) -> None:
     """Draw the noise against the delay, with a gap where the model is unstable."""
     values = np.where(np.isfinite(result.h2_squared), result.h2_squared, np.nan)
-    ax.plot(result.delays, values, color=style.AFTER, lw=2, marker="o", ms=3)
+    order = np.argsort(result.delays)
+    ax.plot(result.delays[order], values[order], color=style.AFTER, lw=2, marker="o", ms=3)
     if math.isfinite(result.margin):
         label = f"Margin {number(result.margin, 4)}"
         ax.axvline(result.margin, color=style.BEFORE, lw=1.5, ls="--", label=label)

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from netquell.epidemic.links import Cuts
-from netquell.errors import InputError, listing
 from netquell.linear.spread import SpreadChange
 from netquell.report import style
 from netquell.report.plot import draw
@@ -36,19 +35,18 @@ def spread(result: SpreadChange, ax: Axes) -> None:
     _bars(ax, result.changes, "largest", title)
 
 
-@draw.register
-def changes(result: pd.DataFrame, ax: Axes) -> None:
+def draw_changes(ax: Axes, table: pd.DataFrame) -> None:
     """Draw the first rows of `weak_links` or `SIS.single_link_fixes`."""
-    names = set(result.columns)
-    if "change" not in names or not ({"source", "target"} <= names or {"row", "column"} <= names):
-        raise InputError(
-            f"There is no figure for a table with the columns {listing(result.columns)}. "
-            "Use the table's own plot method."
-        )
-    _bars(ax, result[np.isfinite(result["change"])], "first", "")
+    _bars(ax, table[np.isfinite(table["change"])], "first", "")
 
 
-def _bars(ax: Axes, table: pd.DataFrame, which: str, title: str) -> None:
+def draw_gradient(ax: Axes, table: pd.DataFrame) -> None:
+    """Draw the first rows of `Consensus.noise_gradient`."""
+    slopes = table.assign(change=table["gradient"])
+    _bars(ax, slopes, "first", "Noise against each link's weight", "Slope")
+
+
+def _bars(ax: Axes, table: pd.DataFrame, which: str, title: str, name: str = "") -> None:
     shown, system = table.head(_BARS), "row" in table
     ends = shown[["row", "column"] if system else ["source", "target"]].map(style.plain, most=18)
     form = "A[{}, {}]" if system else "{} to {}"
@@ -65,6 +63,6 @@ def _bars(ax: Axes, table: pd.DataFrame, which: str, title: str) -> None:
     if shown.empty:
         ax.set_xticks([])
         title = title or "No change to a single link does it"
-    name = "Size of the change" if np.iscomplexobj(change) else "Change in weight"
+    name = name or ("Size of the change" if np.iscomplexobj(change) else "Change in weight")
     part = f" (the {which} {len(shown)} of {len(table):,} links)" if len(table) > _BARS else ""
     style.finish(ax, xlabel=name + part, title=title)

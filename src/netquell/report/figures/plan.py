@@ -9,27 +9,23 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, Symmetrica
 
 from netquell.epidemic.base import ExposureGain
 from netquell.epidemic.baselines import Baselines
+from netquell.epidemic.goals import MEASURES
 from netquell.epidemic.plan import Plan
 from netquell.report import style
+from netquell.report.figures.nodes import MOST_BARS, draw_by_node
 from netquell.report.plot import draw
 from netquell.report.text import count, number
-
-_MOST_BARS = 15
-_MEASURES = {
-    "decay_rate": "Target decay rate",
-    "target_r0": "Target R0",
-    "l1_gain": "Target L1 gain",
-}
 
 
 @draw.register
 def plan(result: Plan, ax: Axes) -> None:
     """Draw prevention and treatment at the nodes that get the most."""
-    order = np.argsort(-result.spend.to_numpy(), kind="stable")[:_MOST_BARS]
+    order = np.argsort(-result.spend.to_numpy(), kind="stable")[:MOST_BARS]
     prevention, treatment = result.prevention.iloc[order], result.treatment.iloc[order]
     ax.barh(range(len(order)), prevention, color=style.AFTER, label="Prevention")
     ax.barh(range(len(order)), treatment, left=prevention, color="#e69f00", label="Treatment")
-    _rows(ax, [style.plain(label, 24) for label in prevention.index])
+    style.name_rows(ax, [style.plain(label, 24) for label in prevention.index])
+    ax.set_xlim(left=0)
     title = f"Cost {number(result.cost)}"
     if len(order) < len(result.spend):
         title += f": the top {len(order)} of {count(len(result.spend), 'node')}"
@@ -47,10 +43,8 @@ def baselines(result: Baselines, ax: Axes) -> None:
 @draw.register
 def exposure_gain(result: ExposureGain, ax: Axes) -> None:
     """Draw the nodes at which infection from outside does the most harm."""
-    worst = result.by_node.nlargest(_MOST_BARS)
-    ax.barh(range(len(worst)), worst, color=style.BEFORE)
-    _rows(ax, [style.plain(label, 24) for label in worst.index])
-    style.finish(ax, xlabel="Total infection caused", title=f"L1 gain {number(result.gain)}")
+    title = f"L1 gain {number(result.gain)}"
+    draw_by_node(ax, result.by_node, "Total infection caused", title, style.BEFORE)
 
 
 def draw_costs(ax: Axes, costs: Mapping[str, float | None], *, chosen: str = "") -> Axes:
@@ -59,17 +53,20 @@ def draw_costs(ax: Axes, costs: Mapping[str, float | None], *, chosen: str = "")
     bars = ax.barh(range(len(costs)), [cost or 0 for cost in costs.values()], 0.62, color=colors)
     texts = ["misses the target" if cost is None else number(cost) for cost in costs.values()]
     ax.bar_label(bars, texts, padding=5, color=style.INK, fontsize=10.5, fontweight="bold")
-    _rows(ax, list(costs))
+    style.name_rows(ax, list(costs))
     ax.set_xlim(0, 1.4 * max(cost or 0 for cost in costs.values()) or 1)
     return style.finish(ax, xlabel="Cost of reaching the target")
 
 
-def draw_cost_curve(ax: Axes, curve: pd.DataFrame, target: float, cost: float) -> Axes:
-    """Draw `Plan.cost_curve`, with stricter targets to the right, and mark one plan."""
+def draw_cost_curve(ax: Axes, curve: pd.DataFrame, marked: Plan | None = None) -> Axes:
+    """Draw `Plan.cost_curve`, with stricter targets to the right, and perhaps mark one plan."""
     measure = curve.columns[0]
     targets, costs = curve[measure].to_numpy(), curve["cost"].to_numpy()
     ax.plot(targets, costs, color=style.MUTED, marker="o", ms=4, lw=1.5, clip_on=False)
-    ax.plot([target], [cost], "o", color=style.AFTER, ms=11, mec="white", label="This plan")
+    cost = 0.0 if marked is None else marked.cost
+    if marked is not None:
+        target = marked._target.value
+        ax.plot([target], [cost], "o", color=style.AFTER, ms=11, mec="white", label="This plan")
     if (
         measure != "l1_gain"
         and targets.min() < (edge := float(measure == "target_r0")) < targets.max()
@@ -89,14 +86,6 @@ def draw_cost_curve(ax: Axes, curve: pd.DataFrame, target: float, cost: float) -
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
         ax.minorticks_off()
-    return style.finish(ax, xlabel=f"{_MEASURES[measure]} (stricter to the right)", ylabel="Cost")
-
-
-def _rows(ax: Axes, names: list[str]) -> None:
-    ax.set_yticks(range(len(names)), names)
-    ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.set_xlim(left=0)
-    ax.grid(axis="y", visible=False)
-    ax.tick_params(axis="y", length=0, labelcolor=style.INK)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    return style.finish(
+        ax, xlabel=f"Target {MEASURES[measure]} (stricter to the right)", ylabel="Cost"
+    )

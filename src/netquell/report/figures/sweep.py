@@ -42,10 +42,8 @@ class SweepView:
     scale: pd.Series | None = None
 
 
-def viewed(result: object) -> object:
-    """Return what to draw for the table of a sweep. Anything else comes back as it is."""
-    if not isinstance(result, pd.DataFrame) or "status" not in list(result.columns)[1:]:
-        return result
+def viewed(result: pd.DataFrame) -> SweepView:
+    """Return what to draw for the table of a sweep."""
     names = parameters_of(result)
     over = [name for name in names if len(_levels(result[name])[1]) > 1] or names[:1]
     if len(over) > 2:
@@ -135,7 +133,7 @@ def _heat_map(view: SweepView, values: FloatArray, gaps: Any, ax: Axes) -> None:
     colors, norm = _colors(covered[np.isfinite(covered)], threshold)
     image = ax.imshow(cells, colors, norm, aspect="auto", origin="lower", interpolation="nearest")
     if np.isfinite(covered).any():
-        bar = ax.figure.colorbar(image, ax=ax)
+        bar = style.colorbar(ax, image, style.plain(view.result))
         if isinstance(norm, TwoSlopeNorm):  # Each side has its own scale, and needs its own ticks.
             ends = np.array([norm.vmin, norm.vcenter, norm.vmax], float)
             sides = [MaxNLocator(4).tick_values(*side) for side in (ends[:2], ends[1:])]
@@ -143,9 +141,6 @@ def _heat_map(view: SweepView, values: FloatArray, gaps: Any, ax: Axes) -> None:
             apart = (ends[0] <= ticks) & (ticks <= ends[2]) & (abs(norm(ticks) - 0.5) > 0.06)
             bar.set_ticks([norm.vcenter, *ticks[apart]])
         bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda v, _: number(v, 6)))
-        bar.set_label(style.plain(view.result), color=style.INK, fontsize=10.5)
-        bar.ax.tick_params(color=style.FAINT, labelcolor=style.MUTED)
-        bar.ax.spines[:].set_visible(False)
     if max(cells.shape) <= _MOST_WRITTEN:
         for i, j in np.argwhere(~np.isnan(cells)):
             dark = np.dot(colors(norm(cells[i, j]))[:3], [0.3, 0.59, 0.11]) < 0.55

@@ -92,10 +92,7 @@ def draw_levers(ax: Axes, plan: Plan, contact: FloatArray) -> Axes:
         linewidths=0.4 if few else 0,
         rasterized=not few,
     )
-    bar = ax.figure.colorbar(points, ax=ax, aspect=30)
-    bar.set_label("Mean weight of incoming links", color=style.INK)
-    bar.ax.tick_params(color=style.FAINT, labelcolor=style.MUTED)
-    bar.ax.spines[:].set_visible(False)
+    style.colorbar(ax, points, "Mean weight of incoming links", aspect=30)
     tops = np.array([plan.prevention.max(), plan.treatment.max()])
     # Without a floor, a solver's dust on an unused lever would fill its axis.
     width, height = np.maximum(tops, 0.1 * tops.max() or 1.0)

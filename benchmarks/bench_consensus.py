@@ -55,7 +55,7 @@ def against_gmres(size):
     table = Table(
         f"A curve of 40 delays at {size:,} nodes", "curve (s)", "in single calls", "worst residual"
     )
-    spent, curve = timed(lambda: nq.Consensus(network).noise_curve(40))
+    spent, curve = timed(lambda: nq.Consensus(network).noise_curve(points=40))
     table.row(spent, spent / ours, float(curve.residuals.max()))
 
 

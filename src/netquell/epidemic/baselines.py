@@ -62,6 +62,10 @@ def _rule_cost(plan: Plan, planner: Planner, weights: FloatArray) -> float | Non
         return np.log1p(shares * np.expm1(levers.limit))
 
     def missing(logarithm: float) -> float:
+        if plan._target.measure == "target_r0" and program.modes > 1:
+            # Fast switching makes the program's matrix stiff, but not that of the generations.
+            r0 = levers.applied(planner.model, settings(logarithm))._reproduction()[1]
+            return r0 / plan._target.value - 1 - ROUNDING
         return shortfall(program, settings(logarithm)) - blur
 
     if missing(-40) <= 0:

@@ -35,10 +35,10 @@ def inspect(file: NetworkFile, reading: ReadOptions) -> Answer:
     for title, notes in decisions.items():
         blocks += [title, Bullets([f"Guess: {n}" if n in guesses else n for n in notes])]
     if len(heaviest):
-        blocks.append(Table(readable(heaviest), "The heaviest links"))
+        blocks.append(Table(readable(heaviest), "The heaviest links."))
     if reading.nodes is not None:
         first = nodes.head(_SHOWN).rename(index=str).reset_index(names="node")
-        blocks.append(Table(first, "The first nodes"))
+        blocks.append(Table(first, "The first nodes."))
     kind = "A directed" if network.directed else "An undirected"
     both = "" if network.directed else " (a pair counts as two)"
     guessed = f" It rests on {count(len(guesses), 'guess', 'guesses')}." if guesses else ""

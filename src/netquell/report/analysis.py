@@ -17,11 +17,11 @@ from netquell.report import topics
 from netquell.report.blocks import Block, Facts, Table
 from netquell.report.optional import Effort
 from netquell.report.subject import Subject
-from netquell.report.text import beside, number
+from netquell.report.text import beside, number, percent
 
 if TYPE_CHECKING:
     from netquell.epidemic.sis import EpidemicStability
-    from netquell.report.page import Page
+    from netquell.report.page import KeyFigure, Page
     from netquell.report.switching import Findings
 
 FORMAT_VERSION = 1
@@ -212,6 +212,22 @@ def page(found: Analysis, start: FloatArray, effort: Effort, warned: Sequence[st
         verdict=verdict(found),
         tone="good" if found.stability.stable else "bad",
         cautions=[*subject.cautions, *warned],
+        key_figures=_key_figures(found),
         sections=sections,
         assumptions=subject.assumptions(warned),
     )
+
+
+def _key_figures(found: Analysis) -> list[KeyFigure]:
+    from netquell.report.page import KeyFigure
+
+    subject, state, margin = found.subject, found.stability, found.answers.get("recovery")
+    figures = [
+        KeyFigure("R0", beside(state.r0, 1, 3), "The new cases from each case."),
+        KeyFigure("Growth rate", number(state.growth_rate, 3), f"Per {subject.unit}."),
+    ]
+    if found.endemic is not None and not subject.model._recovery_delay:
+        figures.append(KeyFigure("Settles at", percent(subject.share(found.endemic)), "Infected."))
+    if margin is not None:
+        figures.append(KeyFigure(_NAMES["recovery"], margin.delay, f"In {subject.unit}s."))
+    return figures

@@ -207,7 +207,7 @@ class Trials:
             caption += " The mean-field model bounds the true mean from above."
         if subject.switches:
             caption += " Each run has its own random order of the modes."
-        xlabel = style.plain(f"{subject.unit.capitalize()}s")
+        xlabel = style.time_axis(subject.unit)
         finish_shares(ax, xlabel, style.plain(f"{subject.noun.capitalize()}s infected"))
         return [
             f"Here each {subject.noun} is one individual, either infected or healthy, and every "

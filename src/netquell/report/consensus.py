@@ -131,7 +131,7 @@ def summary(found: Findings) -> list[Block]:
     """Return what the terminal shows under the verdict."""
     blocks = [*overview(found), Bullets(cautions(found))]
     if found.last.noise is not None:
-        blocks.append(Table(readable(node_table(found)), "The nodes that stray most", most=5))
+        blocks.append(Table(readable(node_table(found)), "The nodes that stray most.", most=5))
     return blocks
 
 

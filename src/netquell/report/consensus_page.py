@@ -36,12 +36,12 @@ def page(found: Findings, warned: Sequence[str], seed: int) -> str:
         sections.append(Section("Eigenvalues", _eigenvalue_charts(found)))
     sections.append(Section("Trajectories", _trajectory_charts(found, seed)))
     if found.last.noise is not None:
-        caption = "Each node's variance, and its share in the agreed value"
+        caption = "Each node's variance, and its share in the agreed value."
         nodes = Table(readable(node_table(found)), caption, rest="variances.csv")
         sections.append(Section("Nodes", [nodes]))
     if found.tuning is not None:
         links = found.tuning.links.sort_values("after", ascending=False, kind="stable")
-        weights = Table(readable(links), "Heaviest first", rest="weights.csv")
+        weights = Table(readable(links), "The heaviest comes first.", rest="weights.csv")
         sections.append(Section("Weights", [weights]))
     return Page(
         title=f"Consensus on {found.name}",
@@ -57,10 +57,10 @@ def page(found: Findings, warned: Sequence[str], seed: int) -> str:
 def _key_figures(found: Findings) -> list[KeyFigure]:
     figures, size = facts(found.last), len(found.given.model.network)
     notes = {
-        "Delay margin": f"the delay is {number(found.given.model.delay)}",
-        "Convergence rate": "per unit of time",
-        "Total variance": f"H2 squared, over {count(size, 'node')}",
-        "Ratio to the best": "of any network",
+        "Delay margin": f"The delay is {number(found.given.model.delay)}.",
+        "Convergence rate": "Per unit of time.",
+        "Total variance": f"H2 squared, over {count(size, 'node')}.",
+        "Ratio to the best": "Of any network.",
     }
     return [
         KeyFigure(name, figures[name], note)

@@ -139,7 +139,7 @@ def _single_table(found: Findings, *, most: int | None, rest: str) -> list[Block
     table = found.fixes.assign(
         **{"change (%)": 100 * found.fixes["change"] / found.fixes["weight"]}
     )
-    caption = "Each of these changes alone brings R0 to 1"
+    caption = "Each of these changes alone brings R0 to 1."
     return [Table(readable(table), caption, most=most, rest=rest)]
 
 
@@ -161,7 +161,7 @@ def _cuts_table(subject: Subject, cuts: Cuts, *, by_node: bool, rest: str) -> Ta
     table = readable(steps.astype({subject.noun: str}) if by_node else steps)
     table.insert(0, "Step", np.arange(1, len(table) + 1))
     caption = f"The {subject.noun}s to isolate" if by_node else "The links to cut"
-    return Table(table, f"{caption}, in order", rest=rest)
+    return Table(table, f"{caption}, in order.", rest=rest)
 
 
 def spread_blocks(spread: SpreadChange, *, saved: bool) -> list[Block]:
@@ -173,7 +173,7 @@ def spread_blocks(spread: SpreadChange, *, saved: bool) -> list[Block]:
     links, rest = count(len(spread.changes), "link"), "spread.csv" if saved else "--json"
     return [
         f"Spread over {links}, the change has a 2-norm of {number(spread.norm)}. {proof}",
-        Table(readable(spread.changes), "The spread change, largest first", rest=rest),
+        Table(readable(spread.changes), "The spread change, largest first.", rest=rest),
     ]
 
 
@@ -233,11 +233,13 @@ def document(found: Findings) -> dict[str, Any]:
 
 def page(found: Findings, warned: Sequence[str]) -> str:
     """Return the report."""
-    figures = [KeyFigure("R0 now", beside(found.r0, 1), found.subject.size())]
+    figures = [KeyFigure("R0 now", beside(found.r0, 1), f"On {found.subject.size()}.")]
     if not isinstance(found.fixes, str):
-        figures.append(KeyFigure("Links that alone can bring R0 to 1", len(found.fixes)))
+        figures.append(
+            KeyFigure("Single links", len(found.fixes), "How many alone can bring R0 to 1.")
+        )
     if found.cuts:
-        lost = f"without {count(len(found.cuts.links), 'link')}"
+        lost = f"Without {count(len(found.cuts.links), 'link')}."
         figures.append(KeyFigure("R0 after", beside(found.cuts.r0, 1), lost))
     return Page(
         title=f"{TITLE} in {found.subject.name}",

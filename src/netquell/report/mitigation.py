@@ -214,9 +214,9 @@ def _settings(found: Mitigation) -> Facts:
 def _charts(found: Mitigation) -> dict[str, Chart]:
     from netquell.report.figures.changing import compare, compare_infection, compare_radii
     from netquell.report.plot import plot
-    from netquell.report.style import new_axes
+    from netquell.report.style import new_axes, time_axis
 
-    xlabel = f"Time ({found.unit}s)"
+    xlabel = time_axis(found.unit)
     runs = {_NAMES[strategy]: run for strategy, run in found.runs.items()}
     levels = {name: run.prevalence for name, run in runs.items()}
     efforts = {_NAMES[strategy]: found.runs[strategy].effort for strategy in _CONTROLS}
@@ -255,16 +255,16 @@ def page(found: Mitigation, warned: Sequence[str]) -> str:
     charts, error = _charts(found), found.step_error
     keys = [
         KeyFigure(
-            "No control", percent(found.runs["none"].prevalence.max()), "peak infection level"
+            "No control", percent(found.runs["none"].prevalence.max()), "Peak infection level."
         )
     ]
     for strategy in _CONTROLS:
         figures = found.figures(strategy)
         end, spent = figures["eradication_time"], figures["effort_to_eradication"]
         if end is None:
-            shown = percent(figures["final_prevalence"]), "still infected at the end"
+            shown = percent(figures["final_prevalence"]), "Still infected at the end."
         else:
-            shown = found.span(end), f"to eradication, for an effort of {number(spent, 4)}"
+            shown = found.span(end), f"To eradication, for an effort of {number(spent, 4)}."
         keys.append(KeyFigure(f"{_NAMES[strategy]} control", *shown))
     ended = all(found.runs[strategy].eradication_time is not None for strategy in _CONTROLS)
     rates = node_rates(found).astype({"node": str})

@@ -62,7 +62,7 @@ def draw_courses(
     ax.set_ylim(bottom=min(0, scale * min(share.min() for share in shares.values())))
     ax.yaxis.set_major_formatter(lambda value, _: number(value) + suffix)
     ylabel = "Share infected" if people is None else "People infected"
-    return style.finish(ax, xlabel=style.plain(f"{subject.unit.capitalize()}s"), ylabel=ylabel)
+    return style.finish(ax, xlabel=style.time_axis(subject.unit), ylabel=ylabel)
 
 
 def courses(

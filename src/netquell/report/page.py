@@ -6,12 +6,12 @@ Example::
         title="Consensus on robots.csv",
         verdict="The team agrees, and would up to a delay of 0.52.",
         tone="good",
-        key_figures=[KeyFigure("Delay margin", 0.52, "the delay is 0.1")],
+        key_figures=[KeyFigure("Delay margin", 0.52, "The delay is 0.1.")],
         sections=[
             Section("Noise", ["A paragraph.", Chart(plot(curve, new_axes()), "A caption.")]),
             Section("By node", [Table(frame, rest="nodes.csv")]),
         ],
-        assumptions=[*network.notes, *assumptions()],
+        assumptions=network.notes,
     )
     write_files(out, {"report.html": page.html()})
 """

@@ -14,6 +14,7 @@ from netquell.numerics.arrays import FloatArray
 from netquell.report.blocks import Block, Chart, Facts, Table
 from netquell.report.outbreak import draw_courses, starting_point
 from netquell.report.subject import Subject
+from netquell.report.text import percent
 from netquell.results import Trajectory
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def document(found: Simulation) -> dict[str, Any]:
 def page(found: Simulation, warned: Sequence[str]) -> Page:
     """Return the report."""
     from netquell.report import style
-    from netquell.report.page import Page, Section
+    from netquell.report.page import KeyFigure, Page, Section
     from netquell.report.plot import plot
 
     subject, run = found.subject, found.run
@@ -106,10 +107,19 @@ def page(found: Simulation, warned: Sequence[str]) -> Page:
     ax.set(xlabel=total.get_xlabel(), ylabel="Share infected")
     style.as_percent(ax)
     each = Chart(ax, f"The share infected at each {subject.noun}.")
+    figures = [
+        KeyFigure(name, percent(found.share[at]), f"Infected after {subject.span(run.times[at])}.")
+        for name, at in (
+            ("At the start", 0),
+            ("At the peak", found.share.argmax()),
+            ("At the end", -1),
+        )
+    ]
     return Page(
         title=f"A simulated outbreak on {subject.name}",
         verdict=verdict(found),
         cautions=[*found.notes, *warned],
+        key_figures=figures,
         sections=[
             Section("Infections over time", [Chart(total, start, verdict(found))]),
             Section(f"By {subject.noun}", [each, _at_end(found, None, "states.csv")]),

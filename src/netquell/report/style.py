@@ -44,6 +44,11 @@ def plain(label: object, most: int = 32) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
+def time_axis(unit: str) -> str:
+    """Return the name of an axis of time: "Days", or "Time units"."""
+    return plain(f"{unit.capitalize()}s")
+
+
 def new_figure(*, width: float = WIDTH, height: float = HEIGHT) -> Figure:
     """Return an empty figure that pyplot does not track. Pass each of its axes to `dress`."""
     figure = Figure(figsize=(width, height), layout="constrained", facecolor="white")

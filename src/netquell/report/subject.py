@@ -112,9 +112,14 @@ class Subject:
 
     def size(self) -> str:
         """Write how large the network is."""
+        from netquell.networks.network import by_source
+
         parts = [count(len(self.nodes), self.noun), count(self.links, "link")]
         if self.switches:
             parts[1] += f" in {count(len(self.networks), 'mode')}"
+        elif not self.networks[0].directed:  # Cuts and limits count each of these once.
+            loops = (by_source(self.networks[0]).diagonal() > 0).sum()
+            parts[1] += f" ({count((self.links + loops) / 2, 'pair')})"
         if (people := self.population) is not None:
             parts.append(count(people.sum(), "person", "people"))
         return ", ".join(parts)
@@ -174,7 +179,11 @@ class Subject:
         if self.population is None:
             said.append(f"No populations were given, so in totals each {self.noun} counts alike.")
         directed = any(network.directed for network in self.networks)
-        ways = "A link's source infects its target" if directed else "A pair counts as two links"
+        ways = (
+            "A link's source infects its target"
+            if directed
+            else "A pair counts as two links, and a change to either is a change to both"
+        )
         said.append(f"The network: {self.size()}. {ways}.")
         read = [note for network in self.networks for note in network.notes]
         for what, notes in (("network", read), ("node table", self.nodes.attrs.get("notes"))):

@@ -143,14 +143,16 @@ def page(found: Survey, warned: Sequence[str]) -> Page:
     from netquell.report.page import KeyFigure, Page, Section
 
     table, statuses = found.table, found.statuses
-    figures = [KeyFigure("Points", len(table), " by ".join(parameters_of(table)))]
+    figures = [KeyFigure("Points", len(table), f"Over {' and '.join(parameters_of(table))}.")]
     for name in found.drawn[:1]:
         for label, row in (("Lowest", table[name].idxmin()), ("Highest", table[name].idxmax())):
             where = _place(table.loc[row, parameters_of(table)])
-            figures.append(KeyFigure(label, table[name][row], f"{name} at {where}"))
+            figures.append(KeyFigure(label, table[name][row], f"At {where}."))
     if len(table) > statuses.get("ok", 0):
         missing = ", ".join(f"{n:,} {status}" for status, n in statuses.items() if status != "ok")
-        figures.append(KeyFigure("Without a value", len(table) - statuses.get("ok", 0), missing))
+        figures.append(
+            KeyFigure("Without a value", len(table) - statuses.get("ok", 0), f"{missing}.")
+        )
     sections = [
         Section(_NAMES[name][0].upper() + _NAMES[name][1:], _charts(table, name))
         for name in found.drawn

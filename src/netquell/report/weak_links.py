@@ -11,7 +11,7 @@ from netquell.linear.spread import PoleShift
 from netquell.report.blocks import Block, Chart, Table, readable
 from netquell.report.document import heading
 from netquell.report.links import spread_blocks, spread_document
-from netquell.report.page import Page, Section
+from netquell.report.page import KeyFigure, Page, Section
 from netquell.report.plot import plot
 from netquell.report.style import new_axes
 from netquell.report.text import cell, count
@@ -36,7 +36,7 @@ def verdict(table: pd.DataFrame, region: str) -> str:
 def summary(table: pd.DataFrame, spread: PoleShift | None, *, saved: bool) -> list[Block]:
     """Return the tables."""
     hidden = ["harmless"] if table["change"].dtype.kind == "c" else ["harmless", "radius"]
-    caption = "The smallest change to each entry alone, and the pole that it puts on the edge"
+    caption = "The smallest change to each entry alone, and the pole that it puts on the edge."
     rest = "single_links.csv" if saved else "--json"
     single = Table(readable(table.drop(columns=hidden)), caption, rest=rest)
     return [single, *(spread_blocks(spread, saved=saved) if spread else [])]
@@ -79,10 +79,18 @@ def page(
     sections = [Section("One link", [Chart(plot(table, new_axes()), "The weakest links."), single])]
     if together:
         sections.append(Section("Many links at once", together))
+    first, harmless = next(table.itertuples(), None), int(table["harmless"].sum())
+    figures = [KeyFigure("Harmless links", harmless, f"Out of {len(table):,}.")]
+    if first is not None and not first.harmless:
+        where = f"To A[{first.row}, {first.column}] alone."
+        figures.insert(0, KeyFigure("Smallest change", first.change, where))
+    if spread:
+        figures.append(KeyFigure("Many links at once", spread.norm, "The 2-norm of the change."))
     return Page(
         title=f"Weak links of {name}",
         verdict=verdict(table, region),
         cautions=warned,
+        key_figures=figures,
         sections=sections,
         assumptions=[_READING],
     ).html()

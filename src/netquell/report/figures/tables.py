@@ -34,7 +34,7 @@ def table(result: pd.DataFrame, ax: Axes) -> None:
         _cycles(ax, result)
     elif result.columns.name == "quantile":
         for level in sorted(names, reverse=True):
-            ax.plot(result.index, result[level], label=f"{percent(level)} of runs lie below")
+            ax.plot(result.index, result[level], label=f"{percent(level)} quantile")
         finish_shares(ax, "Time", "Nodes infected")
     elif columns == ["low", "high"] and result.index.name == "time":
         ends = result.to_numpy().T

@@ -10,7 +10,7 @@ import netquell as nq
 from benchmarks.harness import Table, data_file, isolated, timed
 from tests.allocation.oracle import least_cost
 
-PEER_SECONDS = 150
+PEER_SECONDS = 300
 REAL = {
     "italy_contacts_all.csv": 5,
     "sweden_commuting.csv": 5,

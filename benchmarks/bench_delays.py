@@ -1,5 +1,7 @@
 """Delays: noise against pyMOR, roots against tdscontrol, simulation against jitcdde, and scale."""
 
+import contextlib
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -99,7 +101,9 @@ def jitcdde_runner(model, times, start):
 
     delays = [model.recovery_delay, model.travel_delay]
     system = jitcdde(slopes, n=size, delays=delays, automatic_anchor_helpers=True, verbose=False)
-    system.compile_C(simplify=False)
+    # It builds with setuptools, which would read the pyproject.toml of the working folder.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        system.compile_C(simplify=False)
 
     def run(tolerance):
         system.purge_past()

@@ -6,22 +6,17 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cache
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import cloudpickle
 
 from netquell.errors import InputError
 from netquell.progress import listening
+from netquell.threads import ONE_THREAD, one_thread
 
-_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
-ENVIRONMENT = {
-    **{f"{library}_NUM_THREADS": "1" for library in _LIBRARIES},
-    "VECLIB_MAXIMUM_THREADS": "1",
-    "PYTHONHASHSEED": "6640",  # What Dask gives its workers, so that sets have one order on both.
-}
+# The seed is what Dask gives its workers, so that sets have one order on both.
+ENVIRONMENT = {**ONE_THREAD, "PYTHONHASHSEED": "6640"}
 
 Warned = list[tuple[type[Warning], str]]
 
@@ -69,34 +64,12 @@ class _Worker:
     warned: dict[int, Warned] = {}  # noqa: RUF012  # By the thread of each running task.
 
 
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  # Only a library that is loaded can be limited.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def _process_limited() -> Iterator[None]:
-    """Limit OpenBLAS from a thread of its own: only the thread that set a limit may lift it."""
-    with ThreadPoolExecutor(1) as keeper:
-        limit = keeper.submit(_thread_pools().limit, limits=1).result()
-        try:
-            yield
-        finally:
-            keeper.submit(limit.restore_original_limits).result()
-
-
 @contextmanager
 def _task_settings() -> Iterator[Warned]:
-    """Limit BLAS and collect warnings. Both are global, so the last task to end restores them."""
+    """Limit BLAS and collect warnings. The filters are global, so the last task restores them."""
     thread = threading.get_ident()
-    limited = all(os.environ.get(name) == value for name, value in ENVIRONMENT.items())
     with _Worker.lock:
         if not _Worker.warned:
-            if not limited:
-                _Worker.settings.enter_context(_process_limited())
             _Worker.settings.enter_context(warnings.catch_warnings())
             for category in (UserWarning, RuntimeWarning):
                 warnings.simplefilter("always", category)
@@ -112,8 +85,7 @@ def _task_settings() -> Iterator[Warned]:
         outer = _Worker.warned.get(thread)
         warned = _Worker.warned[thread] = []
     try:
-        # MKL and OpenMP keep a limit for each thread.
-        with nullcontext() if limited else _thread_pools().limit(limits=1):
+        with one_thread():
             yield warned
     finally:
         with _Worker.lock:

@@ -22,6 +22,7 @@ from netquell.numerics.consensus.graph import Graph
 from netquell.numerics.consensus.modes import BEST_VARIANCE
 from netquell.numerics.consensus.start import stabilise, stable_start
 from netquell.numerics.consensus.weights import Allowed, Links
+from netquell.threads import one_thread
 
 if TYPE_CHECKING:
     from netquell.consensus.model import Consensus
@@ -72,8 +73,9 @@ def tune(
     unit = max(delay, 1 / float(links.matrix(upper).sum(axis=1).max()))
     allowed = Allowed(links, lower * unit, upper * unit, balanced=balanced)
     objective = Objective(links, delay / unit)
-    start = _start(objective, allowed, given * unit, delay)
-    found = descend(objective, allowed, start, tolerance=tolerance, most=most)
+    with one_thread(len(network)):
+        start = _start(objective, allowed, given * unit, delay)
+        found = descend(objective, allowed, start, tolerance=tolerance, most=most)
 
     scaled = found.point.weights
     at_bound = [scaled == allowed.lower, scaled == allowed.upper]

@@ -13,6 +13,7 @@ from netquell.numerics.delay.krylov import Effort, arnoldi_roots
 from netquell.numerics.delay.newton import Root, polish
 from netquell.numerics.delay.scalar import TOO_LONG
 from netquell.numerics.delay_integrator import perron_bound
+from netquell.threads import one_thread
 
 _QUICK_DENSE, _MOST_DENSE = 200, 3000
 
@@ -46,7 +47,8 @@ def _resolved(
     # Arnoldi finds a repeated root once, which matters only to a list of several.
     if size > _QUICK_DENSE * (1 if count == 1 else 8) and part.size > 8 and count < size // 20:
         try:
-            return arnoldi_roots(generator, reach, count, floor, effort)
+            with one_thread(part.size):
+                return arnoldi_roots(generator, reach, count, floor, effort)
         except ConvergenceError:
             if size > _MOST_DENSE:
                 raise

@@ -13,6 +13,7 @@ import netquell as nq
 from benchmarks.harness import Table, isolated, timed
 from netquell.consensus.tuning import tunable_links
 from netquell.numerics.consensus.descent import Objective
+from netquell.threads import one_thread
 
 
 def random_network(size, density):
@@ -86,10 +87,12 @@ def against_lapack(shrink):
         table.row(size, route, ours, peer, ours / peer, residual, peak, matrices)
 
 
+@one_thread()
 def scipy_tuning(network):
     """Return the variance and the evaluations of L-BFGS-B inside an augmented Lagrangian.
 
-    It has netquell's objective and gradient, at a delay of 1, and starts at half the margin.
+    It has netquell's objective, gradient and limit on threads, at a delay of 1, and starts at half
+    the margin.
     """
     links, weights = tunable_links(network)
     objective, size = Objective(links, 1.0), links.size

@@ -27,6 +27,8 @@ def test_analyze_reports_the_margins_and_the_chart(ask):
         "How much delay it can take",
         "12.09",
         "12.57",
+        "days, with no travel delay",
+        "no limit, with no recovery delay",
         "present ratio",
         "stability chart",
     ):

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _QUICK_SOLVE = 5_000_000
 _DIRECTIONS = {"recovery": (1, 0), "travel": (0, 1), "equal": (1, 1)}
+# Each delay's margin holds only while the other is zero: together they can fail sooner.
+_ALONE = {"recovery": ", with no travel delay", "travel": ", with no recovery delay", "equal": ""}
 _NAMES = {
     "endemic": "Settles at",
     "recovery": "Recovery delay margin",
@@ -117,11 +119,8 @@ def facts(found: Analysis) -> Facts:
     for name in _DIRECTIONS:
         if name in answers:
             delay = answers[name].delay
-            rows[_NAMES[name]] = (
-                f"{number(delay)} {subject.unit}s"
-                if math.isfinite(delay)
-                else "none: no such delay destabilises"
-            )
+            limit = f"{number(delay)} {subject.unit}s" if math.isfinite(delay) else "no limit"
+            rows[_NAMES[name]] = limit + _ALONE[name]
     if "noise" in answers:
         rows[_NAMES["noise"]] = number(answers["noise"].h2_squared)
     if gain := answers.get("l1_gain"):
@@ -229,5 +228,6 @@ def _key_figures(found: Analysis) -> list[KeyFigure]:
     if found.endemic is not None and not subject.model._recovery_delay:
         figures.append(KeyFigure("Settles at", percent(subject.share(found.endemic)), "Infected."))
     if margin is not None:
-        figures.append(KeyFigure(_NAMES["recovery"], margin.delay, f"In {subject.unit}s."))
+        caption = f"In {subject.unit}s{_ALONE['recovery']}."
+        figures.append(KeyFigure(_NAMES["recovery"], margin.delay, caption))
     return figures

@@ -3,6 +3,7 @@ Optimal Design of Time-Delay Directed Consensus Networks".
 """
 
 import time
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +13,14 @@ from _runner import run_example
 import netquell as nq
 
 FRACTIONS = (0.1, 0.3, 0.5, 0.7, 0.9)
-TABLE_I = {10: (9, 14, 20, 28, 44), 50: (9, 13, 19, 29, 62), 100: (8, 12, 16, 24, 50)}
+TABLE_I = {
+    10: (9, 14, 20, 28, 44),
+    50: (9, 13, 19, 29, 62),
+    100: (8, 12, 16, 24, 50),
+    200: (8, 11, 15, 22, 46),
+    500: (7, 10, 14, 19, 45),
+    1000: (7, 9, 12, 17, 37),
+}
 
 
 def random_team(size, density, random):
@@ -65,9 +73,9 @@ def families(ax, random):
     print(f"\nFigure 3, at 20 nodes:\n{table.to_string(na_rep='-')}")
 
 
-def cost(ax, random):
+def cost(ax, random, largest):
     rows, seconds = {}, {"gmres": [], "auto": []}
-    for size, published in TABLE_I.items():
+    for size in (size for size in TABLE_I if size <= largest):
         team = random_team(size, 0.5, random)
         delays = np.multiply(FRACTIONS, team.delay_margin().delay)
         found = {method: [] for method in seconds}
@@ -76,12 +84,12 @@ def cost(ax, random):
                 start = time.process_time()
                 found[method].append(nq.Consensus(team.network, delay).noise(method))
                 spent.append(time.process_time() - start)
-        pairs = zip(found["gmres"], published, strict=True)
+        pairs = zip(found["gmres"], TABLE_I[size], strict=True)
         rows[size] = [f"{ours.iterations} ({theirs})" for ours, theirs in pairs]
     for (method, spent), look in zip(seconds.items(), ("o-", "s--"), strict=True):
         ax.set_prop_cycle(None)
         labels = [f"{method}, {fraction} of the margin" for fraction in FRACTIONS[::2]]
-        ax.loglog(list(TABLE_I), np.reshape(spent, (-1, 5))[:, ::2], look, label=labels)
+        ax.loglog(list(rows), np.reshape(spent, (-1, 5))[:, ::2], look, label=labels)
     ax.set(xlabel="Nodes", ylabel="Seconds for the noise")
     ax.legend(fontsize=8)
     table = pd.DataFrame(rows, pd.Index(FRACTIONS, name="delay / margin")).T
@@ -102,17 +110,18 @@ def tuning(ax, random):
     )
 
 
-def main(folder):
-    for number, draw in enumerate((lower_bound, cycles, families, cost, tuning), start=1):
+def main(folder, full):
+    costs = partial(cost, largest=1000 if full else 100)
+    for number, draw in enumerate((lower_bound, cycles, families, costs, tuning), start=1):
         figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
         draw(ax, np.random.default_rng(number))
         figure.savefig(folder / f"dezfulian_figure_{number}.png", dpi=150)
         plt.close(figure)
     print(
         "\nThe paper does not publish its random graphs. The substitutes are Erdos-Renyi digraphs\n"
-        "with weights uniform on [0, 1]; Table I and Figure 4 stop at 100 of its 1,000 nodes."
+        "with weights uniform on [0, 1]. --full takes Table I and Figure 4 to its 1,000 nodes."
     )
 
 
 if __name__ == "__main__":
-    run_example(main, __doc__)
+    run_example(main, __doc__, full="go up to 1,000 nodes, where GMRES takes minutes")
